@@ -1,0 +1,1 @@
+//! A cache for programs in which many owners share one memory budget.
