@@ -1,1 +1,71 @@
 //! A cache for programs in which many owners share one memory budget.
+//!
+//! A [`Pool`] has one budget and one eviction order. It is sliced into a tree of
+//! typed [`Magazine`]s, each with its own keys. An entry has a *heft*, its cost
+//! in your unit, and is held through a [`Cartridge`]. A held entry is never
+//! evicted, and a dirty one is never evicted unsaved.
+//!
+//! ```
+//! use magazine::{Options, Pool};
+//! use std::sync::Mutex;
+//!
+//! let pool = Pool::new(64 << 20);
+//! let pages = pool.magazine_with(
+//!     "orders",
+//!     Options::new().write_back(|id: &u64, page: &Mutex<Vec<u8>>| {
+//!         println!("saving page {id}");
+//!         Ok(())
+//!     }),
+//! );
+//!
+//! let page = pages.hold_or_load(7, |_id| std::io::Result::Ok((Mutex::new(vec![0; 4096]), 4096)))?;
+//! page.lock().unwrap()[0] = 1;
+//! page.mark_dirty();
+//! drop(page);
+//!
+//! assert_eq!(pool.flush()?, 1);
+//! pool.assert_no_leaks();
+//! # std::io::Result::Ok(())
+//! ```
+//!
+//! # Where to look
+//!
+//! | To | See |
+//! |---|---|
+//! | Hold, store, load and remove entries | [`Magazine`], [`Cartridge`] |
+//! | Set limits, evict, flush and report | [`Scope`], [`Options`] |
+//! | Save dirty entries asynchronously | [`Magazine::victims`], [`Magazine::dirty`] |
+//! | Never pass the budget | [`Magazine::try_insert`], [`Scope::reserve`] |
+//! | Find what is still held | [`Scope::leaks`], [`Held`] |
+//!
+//! There is no background thread and no runtime: the call that needs room makes it.
+#![warn(missing_docs, missing_debug_implementations)]
+
+mod cartridge;
+mod clock;
+mod engine;
+mod errors;
+mod evict;
+mod leaks;
+mod magazine;
+mod options;
+mod pool;
+mod report;
+mod reservation;
+mod scope;
+mod sync;
+mod victim;
+
+pub use cartridge::Cartridge;
+pub use clock::ManualClock;
+pub use engine::MAX_HEFT;
+pub use errors::{CloseError, Full, Held, Limit, Rejected};
+pub use evict::{Cause, Evict, Evicted};
+pub use leaks::{HoldKind, Holder, Leak, LeakGuard, Leaks};
+pub use magazine::{Iter, Key, Magazine};
+pub use options::Options;
+pub use pool::{Pool, PoolBuilder};
+pub use report::{Report, ScopeReport, Stats};
+pub use reservation::Reservation;
+pub use scope::Scope;
+pub use victim::{AnyVictim, AnyVictims, Victim, Victims};

@@ -1,0 +1,412 @@
+//! Evicting: for limits, for rules and for predicates.
+
+use super::dirty::{self, TRIES};
+use super::header::Flag;
+use super::locked::Locked;
+use super::node::{Node, NodeId};
+use super::order::{Candidate, Class, Reach};
+use super::raw::{AnyHold, Entry, TypedShelf};
+use super::residence::Bookmark;
+use super::shelf::Shelf;
+use super::state::State;
+use super::threads;
+use super::ticks::Stamp;
+use super::totals::Amount;
+use crate::clock::{Nanos, nanos};
+use crate::{Cause, Evict, Evicted};
+use std::sync::Arc;
+
+/// How many entries a call evicts before it lets other threads in.
+pub(super) const BATCH: usize = 256;
+
+/// A rule, in the engine's terms.
+#[derive(Clone, Copy)]
+pub(super) enum Goal {
+    AtMost(Amount),
+    UsedSince(Nanos),
+}
+
+impl Shelf {
+    pub(super) fn goal(&self, rule: Evict) -> Goal {
+        let clock = &self.core.clock;
+        let at_most = |heft, count| Goal::AtMost(Amount { heft, count });
+        match rule {
+            Evict::Heft(heft) => at_most(heft.into(), usize::MAX),
+            Evict::Count(count) => at_most(u128::MAX, count),
+            Evict::Before(instant) => Goal::UsedSince(clock.nanos_at(instant)),
+            Evict::Idle(idle) => Goal::UsedSince((clock.now() + 1).saturating_sub(nanos(idle))),
+        }
+    }
+}
+
+/// What one call remembers while it evicts.
+pub(super) struct Pass {
+    may_save: bool,
+    /// Keeps a call finite when hooks or other threads dirty entries as fast as it saves them.
+    saves_left: Option<usize>,
+    /// What it could not save, and has postponed so that it sees past them.
+    unsaved: Vec<Bookmark>,
+    /// Scopes whose limits may have been passed while it borrowed from them.
+    to_enforce: Vec<NodeId>,
+    pub(super) evicted: Evicted,
+}
+
+impl Pass {
+    /// Hooks do not nest: the call that runs the outer one carries on afterwards.
+    pub(super) fn new(may_save: bool) -> Pass {
+        Pass {
+            may_save: may_save && !dirty::in_hook(),
+            saves_left: None,
+            unsaved: Vec::new(),
+            to_enforce: Vec::new(),
+            evicted: Evicted::default(),
+        }
+    }
+
+    fn count(&mut self, heft: u64) {
+        self.evicted.count += 1;
+        self.evicted.heft = self.evicted.heft.saturating_add(heft);
+    }
+}
+
+impl Node {
+    /// Oversize entries do not count: each goes by itself when it is released.
+    #[inline]
+    fn is_over_limit(&self) -> bool {
+        (self.subtree.all - self.subtree.of(Flag::Oversize)).exceeds(self.limit)
+    }
+}
+
+impl State {
+    /// Evicts a queued candidate, unless it was used or held just now.
+    #[inline]
+    pub(super) fn evict_queued(&mut self, candidate: Candidate, cause: Cause) -> bool {
+        let entry = candidate.place.entry;
+        let idle = entry.shut_if_idle(0, candidate.place.stamp);
+        if idle {
+            self.dequeue(candidate.node, entry);
+            self.evict_shut(candidate.node, entry, cause);
+        }
+        idle
+    }
+
+    #[inline]
+    pub(super) fn evict_shut(&mut self, id: NodeId, entry: Entry, cause: Cause) {
+        let stats = &mut self.nodes[id].stats;
+        match cause {
+            Cause::Expired => stats.expirations += 1,
+            _ => stats.evictions += 1,
+        }
+        self.uncache(id, entry);
+        self.bury(id, entry, Some(cause));
+    }
+
+    /// Ends the caller's watched hold, and evicts the entry if that was its only
+    /// one and it is clean and unused since `stamp`.
+    pub(super) fn release_and_evict(&mut self, id: NodeId, entry: Entry, stamp: Stamp) -> bool {
+        let idle = entry.is(Flag::Cached) && entry.shut_if_idle(1, stamp);
+        if idle {
+            entry.release();
+            self.evict_shut(id, entry, Cause::Evicted);
+        } else {
+            self.release(id, entry);
+        }
+        idle
+    }
+
+    /// Meets the limits over `id` if a few clean evictions do it, which is the
+    /// common case. Returns false if more is needed.
+    #[inline]
+    fn enforce_quickly(&mut self, id: NodeId) -> bool {
+        let (mut next, mut allowance) = (Some(id), BATCH);
+        while let Some(scope) = next {
+            let node = &self.nodes[scope];
+            if !node.is_over_limit() {
+                next = node.parent;
+                continue;
+            }
+            match self.next_candidate(scope, Reach::Subtree, &[Class::Saveable]) {
+                None => next = self.nodes[scope].parent,
+                Some(candidate) if candidate.class == Class::Queued && allowance > 0 => {
+                    self.evict_queued(candidate, Cause::Evicted);
+                    allowance -= 1;
+                }
+                Some(_) => return false,
+            }
+        }
+        self.oversize_to_save.is_empty()
+    }
+
+    /// The unheld entries last used before `cutoff`, oldest first.
+    pub(super) fn aged(&mut self, scope: NodeId, reach: Reach, cutoff: Nanos) -> Vec<Bookmark> {
+        let nodes = match reach {
+            Reach::Own => vec![scope],
+            Reach::Subtree => self.subtree_where(scope, |node| node.subtree.all.count > 0),
+        };
+        let mut aged = Vec::new();
+        for id in nodes {
+            if !self.nodes.get(id).is_some_and(|node| node.shelf.timed) {
+                continue;
+            }
+            let mut queued = Vec::new();
+            while let Some(oldest) = self
+                .oldest_by_age(id)
+                .filter(|it| it.place.entry.time() < cutoff)
+            {
+                self.take_out(oldest);
+                queued.push(oldest);
+            }
+            for candidate in queued {
+                self.put_back(candidate);
+                aged.push((
+                    candidate.place.stamp,
+                    Bookmark::new(id, candidate.place.entry),
+                ));
+            }
+            let set_aside = self.nodes[id].set_aside.iter().map(|place| place.entry);
+            let old = set_aside.filter(|entry| entry.time() < cutoff);
+            aged.extend(old.map(|entry| (entry.stamp(), Bookmark::new(id, entry))));
+        }
+        aged.sort();
+        aged.into_iter().map(|(_, mark)| mark).collect()
+    }
+
+    /// A node's least recently used clean, unheld entry.
+    pub(super) fn oldest_by_age(&mut self, id: NodeId) -> Option<Candidate> {
+        self.oldest(id, Reach::Own, Class::Queued)
+    }
+
+    /// The entry, if it is still cached, unheld and last used before `cutoff`.
+    pub(super) fn resolve_aged(&self, mark: Bookmark, cutoff: Nanos) -> Option<Entry> {
+        self.resolve(mark)
+            .filter(|entry| entry.status().holds() == 0 && entry.time() < cutoff)
+    }
+}
+
+impl Locked<'_> {
+    /// Evicts until the limits of `id` and its ancestors hold, or nothing more can go.
+    #[inline]
+    pub(super) fn enforce(&mut self, id: NodeId, may_save: bool) {
+        if !self.enforce_quickly(id) {
+            let path = self.ancestry(id).map(|(id, _)| id).collect();
+            self.enforce_along(path, may_save);
+        }
+    }
+
+    /// `path` is innermost first, and its scopes may be gone by now.
+    #[inline(never)]
+    pub(super) fn enforce_along(&mut self, path: Vec<NodeId>, may_save: bool) {
+        let mut pass = Pass::new(may_save);
+        self.save_oversize(&mut pass);
+        for scope in path {
+            self.meet_limit(scope, &mut pass);
+        }
+        self.end_pass(pass);
+    }
+
+    fn meet_limit(&mut self, scope: NodeId, pass: &mut Pass) {
+        while self
+            .nodes
+            .get(scope)
+            .is_some_and(|node| node.is_over_limit())
+            && self.step(scope, pass)
+        {}
+    }
+
+    pub(super) fn save_oversize(&mut self, pass: &mut Pass) {
+        if !pass.may_save || self.oversize_to_save.is_empty() {
+            return;
+        }
+        let marks: Vec<Bookmark> = self.oversize_to_save.iter().copied().collect();
+        for mark in marks {
+            match self
+                .resolve(mark)
+                .filter(|entry| entry.is(Flag::Oversize) && entry.is(Flag::Dirty))
+            {
+                Some(entry) if entry.status().holds() == 0 => self.save_for(pass, mark.node, entry),
+                Some(_) => {}
+                None => drop(self.oversize_to_save.remove(&mark)),
+            }
+        }
+    }
+
+    /// Evicts or saves the next entry of a scope, and may unlock. Returns false,
+    /// without having unlocked, if there is none.
+    pub(super) fn step(&mut self, scope: NodeId, pass: &mut Pass) -> bool {
+        let dirty_classes: &[Class] = if pass.may_save {
+            &[Class::Saveable]
+        } else {
+            &[]
+        };
+        let Some(candidate) = self.next_candidate(scope, Reach::Subtree, dirty_classes) else {
+            return false;
+        };
+        let (entry, heft) = (candidate.place.entry, candidate.place.entry.heft());
+        if candidate.class != Class::Queued {
+            self.save_for(pass, candidate.node, entry);
+        } else if self.evict_queued(candidate, Cause::Evicted) {
+            self.count_eviction(pass, heft);
+        }
+        true
+    }
+
+    fn count_eviction(&mut self, pass: &mut Pass, heft: u64) {
+        pass.count(heft);
+        if pass.evicted.count.is_multiple_of(BATCH) {
+            self.pause();
+        }
+    }
+
+    /// Saves a dirty entry if the pass still may, and notes a failure.
+    fn save_for(&mut self, pass: &mut Pass, id: NodeId, entry: Entry) {
+        let mark = Bookmark::new(id, entry);
+        let path: Vec<NodeId> = self.ancestry(id).map(|(id, _)| id).collect();
+        let pool_dirty = self.nodes[path[path.len() - 1]]
+            .subtree
+            .of(Flag::Dirty)
+            .count;
+        let saves_left = pass.saves_left.get_or_insert(2 * pool_dirty + BATCH);
+        // Meeting one of its own failures again means that it has tried them all.
+        pass.may_save &= *saves_left > 0 && !pass.unsaved.contains(&mark);
+        if !pass.may_save {
+            return;
+        }
+        *saves_left -= 1;
+
+        if self.is_being_saved(id, entry) || !self.try_save(id, entry) {
+            let now = self.core.ticks.next(threads::number(), self.last_insert);
+            self.last_insert = now;
+            self.postpone(mark, now);
+            pass.unsaved.push(mark);
+            pass.may_save = pass.unsaved.len() < TRIES && !self.has_caught_a_panic();
+        }
+        if !pass.to_enforce.contains(&id) {
+            pass.to_enforce.extend(path);
+        }
+    }
+
+    /// Meets the limits that the pass kept others from meeting. May unlock.
+    pub(super) fn end_pass(&mut self, mut pass: Pass) {
+        while !pass.to_enforce.is_empty() {
+            for scope in std::mem::take(&mut pass.to_enforce) {
+                self.meet_limit(scope, &mut pass);
+            }
+        }
+        // After giving up they stay at the back, or every later call would try
+        // the same few and never reach the entries behind them.
+        if pass.unsaved.len() < TRIES {
+            for mark in pass.unsaved {
+                self.postpone(mark, 0);
+            }
+        }
+    }
+
+    /// Evicts one chosen entry, after saving it if need be.
+    fn evict_chosen(
+        &mut self,
+        pass: &mut Pass,
+        mark: Bookmark,
+        resolve: impl Fn(&State) -> Option<Entry>,
+    ) {
+        let Some(entry) = resolve(self) else { return };
+        let (heft, was_oversize) = (entry.heft(), entry.is(Flag::Oversize));
+        if entry.is(Flag::Dirty) && self.nodes[mark.node].shelf.contents.has_write_back {
+            self.save_for(pass, mark.node, entry);
+        }
+        match resolve(self) {
+            Some(entry) if entry.shut_if_idle(0, entry.stamp()) => {
+                let heft = entry.heft();
+                self.evict_shut(mark.node, entry, Cause::Evicted);
+                self.count_eviction(pass, heft);
+            }
+            None if was_oversize && self.resolve(mark).is_none() => pass.count(heft),
+            _ => {}
+        }
+    }
+}
+
+impl Shelf {
+    pub(crate) fn evict(&self, rule: Evict) -> Evicted {
+        let goal = self.goal(rule);
+        let (mut state, mut pass) = (self.lock(), Pass::new(true));
+        match goal {
+            Goal::AtMost(most) => {
+                let is_over = |state: &State| state.nodes[self.node].subtree.all.exceeds(most);
+                while is_over(&state) && state.step(self.node, &mut pass) {}
+            }
+            Goal::UsedSince(cutoff) => {
+                for mark in state.aged(self.node, Reach::Subtree, cutoff) {
+                    state.evict_chosen(&mut pass, mark, |state| state.resolve_aged(mark, cutoff));
+                }
+            }
+        }
+        let evicted = pass.evicted;
+        state.end_pass(pass);
+        evicted
+    }
+
+    pub(crate) fn set_limit(&self, heft: Option<u64>, count: Option<usize>) {
+        let mut state = self.lock();
+        let limit = &mut state.nodes[self.node].limit;
+        limit.heft = heft.map_or(limit.heft, Into::into);
+        limit.count = count.unwrap_or(limit.count);
+        state.review_oversize(self.node);
+        let mut scopes = state.subtree_where(self.node, |node| node.subtree.all.count > 0);
+        scopes.reverse();
+        scopes.extend(state.ancestry(self.node).map(|(id, _)| id));
+        state.enforce_along(scopes, true);
+    }
+
+    /// Ends the last hold of a watched entry. The hold keeps the shelf only
+    /// until then, hence the `Arc`.
+    #[cold]
+    #[inline(never)]
+    pub(super) fn release_watched(shelf: Arc<Shelf>, entry: Entry) {
+        let mut state = shelf.lock();
+        state.release(shelf.node, entry);
+        state.enforce(shelf.node, false);
+    }
+}
+
+impl AnyHold {
+    #[inline]
+    pub(crate) fn heft(&self) -> u64 {
+        self.entry().heft()
+    }
+
+    pub(crate) fn set_heft(&self, heft: u64) {
+        let shelf = self.shelf();
+        let mut state = shelf.lock();
+        state.reweigh(shelf.node, self.entry(), heft);
+        state.enforce(shelf.node, true);
+    }
+}
+
+impl<K: 'static, V: 'static> TypedShelf<K, V> {
+    pub(crate) fn evict_if(&self, mut test: impl FnMut(&K, &V) -> bool) -> Evicted {
+        let id = self.shelf().node;
+        let (mut state, mut pass) = (self.shelf().lock(), Pass::new(true));
+        for mark in state.bookmarks(id) {
+            let unheld = |state: &State| {
+                state
+                    .resolve(mark)
+                    .filter(|entry| entry.status().holds() == 0)
+            };
+            let Some(entry) = unheld(&state) else {
+                continue;
+            };
+            state.borrow(id, entry);
+            let chosen = state.while_borrowed(|| self.read_borrowed(entry, &mut test));
+            state.end_borrow(id, entry);
+            match chosen {
+                Some(true) => state.evict_chosen(&mut pass, mark, unheld),
+                Some(false) => {}
+                None => break,
+            }
+        }
+        let evicted = pass.evicted;
+        state.end_pass(pass);
+        state.enforce(id, true);
+        evicted
+    }
+}

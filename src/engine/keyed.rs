@@ -1,0 +1,318 @@
+//! Holding, storing and removing by key.
+
+use super::borrows::Patience;
+use super::header::Flag;
+use super::locked::{Departure, Locked};
+use super::node::NodeId;
+use super::raw::{Entry, Hold, Loading, Lookup, Remains, TypedShelf};
+use super::residence::Bookmark;
+use super::state::State;
+use super::threads;
+use crate::sync::yield_now;
+use crate::{Cause, Held, Key};
+use std::borrow::Borrow;
+use std::hash::Hash;
+use std::mem::ManuallyDrop;
+
+/// Where a new entry goes.
+#[derive(Clone, Copy)]
+pub(super) enum Destination {
+    Cache { replacing: Option<Entry> },
+    HolderOnly,
+}
+
+impl<K: Key, V: Send + Sync + 'static> TypedShelf<K, V> {
+    #[inline]
+    pub(super) fn hash<Q: Hash + ?Sized>(&self, key: &Q) -> u32 {
+        self.shelf().hasher.hash(key)
+    }
+
+    /// Holds the key's entry. With `is_use` false, leaves no trace.
+    #[inline(always)]
+    pub(crate) fn hold<Q>(&self, key: &Q, is_use: bool) -> Option<Hold<K, V>>
+    where
+        K: Borrow<Q>,
+        Q: Hash + Eq + ?Sized,
+    {
+        let hash = self.hash(key);
+        match self.look_up(hash, key, is_use, is_use) {
+            Lookup::Hit(hold) => Some(hold),
+            Lookup::Miss => None,
+            Lookup::Unsure => self.hold_with_lock(hash, key, is_use),
+        }
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn hold_with_lock<Q>(&self, hash: u32, key: &Q, is_use: bool) -> Option<Hold<K, V>>
+    where
+        K: Borrow<Q>,
+        Q: Eq + ?Sized,
+    {
+        let mut state = self.shelf().lock();
+        let Some(entry) = self.find(&mut state, hash, key) else {
+            if is_use {
+                self.shelf().readers.own_lane().count_miss();
+            }
+            return None;
+        };
+        Some(self.hand_out(state, entry, is_use))
+    }
+
+    /// Holds an entry that was cached when its bookmark was made, as by `peek`.
+    pub(crate) fn hold_marked(&self, mark: Bookmark) -> Option<Hold<K, V>> {
+        assert!(mark.node == self.shelf().node);
+        let mut state = self.shelf().lock();
+        let entry = state.resolve(mark)?;
+        (!state.expire(self.shelf(), entry)).then(|| self.hand_out(state, entry, false))
+    }
+
+    pub(crate) fn bookmarks(&self) -> Vec<Bookmark> {
+        self.shelf().lock().bookmarks(self.shelf().node)
+    }
+
+    /// The key's cached entry, unless it has expired. `Eq` may panic here, so
+    /// callers find before they change anything.
+    #[inline]
+    pub(super) fn find<Q>(&self, state: &mut State, hash: u32, key: &Q) -> Option<Entry>
+    where
+        K: Borrow<Q>,
+        Q: Eq + ?Sized,
+    {
+        let shelf = self.shelf();
+        state.expire_some(shelf);
+        let has_key =
+            |entry: &Entry| entry.hash() == hash && self.key_of(state, *entry).borrow() == key;
+        let entry = state.nodes[shelf.node]
+            .table
+            .find(hash, |entry| Some(entry).filter(has_key))?;
+        (!state.expire(shelf, entry)).then_some(entry)
+    }
+
+    /// Holds a cached entry, and unlocks.
+    pub(super) fn hand_out(&self, state: Locked<'_>, entry: Entry, is_use: bool) -> Hold<K, V> {
+        let hold = self.take_hold(&state, entry);
+        if is_use {
+            let shelf = self.shelf();
+            shelf.stamp_hit(entry, threads::number(), shelf.now());
+            shelf.readers.own_lane().count_hit();
+        }
+        state.finish().resume();
+        hold
+    }
+
+    #[inline]
+    pub(crate) fn insert(&self, key: K, value: V, heft: u64) -> Hold<K, V> {
+        let hash = self.hash(&key);
+        let mut state = self.shelf().lock();
+        let replacing = self.find(&mut state, hash, &key);
+        self.outdate_load(&mut state, hash, &key);
+        let entry = self.begin(&mut state, hash, key);
+        self.store(
+            state,
+            entry,
+            (value, heft),
+            Destination::Cache { replacing },
+        )
+    }
+
+    pub(crate) fn hold_or_insert(&self, key: K, value: V, heft: u64) -> Hold<K, V> {
+        let hash = self.hash(&key);
+        let hold = match self.look_up(hash, &key, true, false) {
+            Lookup::Hit(hold) => hold,
+            Lookup::Miss | Lookup::Unsure => {
+                let mut state = self.shelf().lock();
+                let Some(entry) = self.find(&mut state, hash, &key) else {
+                    self.outdate_load(&mut state, hash, &key);
+                    self.shelf().readers.own_lane().count_miss();
+                    let entry = self.begin(&mut state, hash, key);
+                    return self.store(
+                        state,
+                        entry,
+                        (value, heft),
+                        Destination::Cache { replacing: None },
+                    );
+                };
+                self.hand_out(state, entry, true)
+            }
+        };
+        // Rust leaks a return value if a later destructor panics.
+        drop((key, value));
+        hold
+    }
+
+    /// Completes an entry, makes room for it and unlocks.
+    #[inline]
+    pub(super) fn store(
+        &self,
+        mut state: Locked<'_>,
+        entry: Loading<K, V>,
+        (value, heft): (V, u64),
+        destination: Destination,
+    ) -> Hold<K, V> {
+        let hold = self.place(&mut state, entry, (value, heft), destination);
+        state.enforce(self.shelf().node, true);
+        self.finish_storing(state, hold)
+    }
+
+    #[inline]
+    pub(super) fn place(
+        &self,
+        state: &mut State,
+        loading: Loading<K, V>,
+        (value, heft): (V, u64),
+        destination: Destination,
+    ) -> ManuallyDrop<Hold<K, V>> {
+        let (shelf, entry) = (self.shelf(), loading.entry());
+        let hold = self.fill(loading, value);
+        entry.set_heft(heft);
+        if let Some(now) = shelf.now() {
+            shelf.core.ticks.reach(now);
+            entry.set_time(now);
+        }
+        state.last_insert = shelf.core.ticks.next(threads::number(), state.last_insert);
+        entry.set_stamp(state.last_insert);
+        match destination {
+            Destination::Cache { replacing } if !state.nodes[shelf.node].closed => {
+                state.admit(shelf.node, entry, replacing);
+            }
+            _ => state.admit_uncached(shelf.node, entry),
+        }
+        hold
+    }
+
+    #[inline]
+    pub(super) fn finish_storing(
+        &self,
+        mut state: Locked<'_>,
+        hold: ManuallyDrop<Hold<K, V>>,
+    ) -> Hold<K, V> {
+        let displaced = self.take_displaced(&mut state);
+        let caught = state.finish();
+        let hold = ManuallyDrop::into_inner(hold);
+        drop(displaced);
+        caught.resume();
+        hold
+    }
+
+    /// Takes the contents of an entry of this magazine that just left, which
+    /// spares the usual insert a second spell of the lock to recycle it.
+    #[inline]
+    fn take_displaced(&self, state: &mut State) -> Option<(K, V)> {
+        let id = self.shelf().node;
+        let is_plain = |(node, departure): &mut _| {
+            *node == id && matches!(departure, Departure::Unheld(_, None))
+        };
+        match state.chores.departures.pop_if(is_plain)? {
+            (_, Departure::Unheld(remains, _)) => Some(self.unpack_and_recycle(state, remains)),
+            (_, Departure::Held(..)) => unreachable!("only an unheld entry is taken"),
+        }
+    }
+
+    #[inline]
+    fn unpack_and_recycle(&self, state: &mut State, remains: Remains) -> (K, V) {
+        let entry = remains.entry();
+        let pair = self.unpack(remains);
+        state.recycle(self.shelf().node, entry);
+        pair
+    }
+
+    pub(crate) fn invalidate<Q>(&self, key: &Q) -> bool
+    where
+        K: Borrow<Q>,
+        Q: Hash + Eq + ?Sized,
+    {
+        let (hash, id) = (self.hash(key), self.shelf().node);
+        let mut state = self.shelf().lock();
+        let found = self.find(&mut state, hash, key);
+        self.outdate_load(&mut state, hash, key);
+        if let Some(entry) = found {
+            state.dismiss(id, entry, Cause::Removed);
+            state.enforce(id, false);
+        }
+        found.is_some()
+    }
+
+    pub(crate) fn remove<Q>(&self, key: &Q) -> Result<Option<V>, Held>
+    where
+        K: Borrow<Q>,
+        Q: Hash + Eq + ?Sized,
+    {
+        let (hash, id) = (self.hash(key), self.shelf().node);
+        let (mut state, mut patience) = (self.shelf().lock(), Patience::default());
+        loop {
+            let Some(entry) = self.find(&mut state, hash, key) else {
+                self.outdate_load(&mut state, hash, key);
+                return Ok(None);
+            };
+            if state.claim(id, entry, 0, &mut patience)? {
+                return Ok(Some(self.take_value(state, entry)));
+            }
+        }
+    }
+
+    /// Removes the entry of `hold`, which ends either way.
+    pub(crate) fn remove_held(hold: Hold<K, V>) -> Result<V, Held> {
+        let (typed, entry) = hold.into_parts();
+        let id = typed.shelf().node;
+        let (mut state, mut patience) = (typed.shelf().lock(), Patience::default());
+        loop {
+            match state.claim(id, entry, 1, &mut patience) {
+                Ok(false) => {}
+                Ok(true) => {
+                    entry.release();
+                    return Ok(typed.take_value(state, entry));
+                }
+                Err(held) => {
+                    state.release(id, entry);
+                    state.enforce(id, false);
+                    return Err(held);
+                }
+            }
+        }
+    }
+
+    /// Removes a shut entry with no hold, and unlocks.
+    fn take_value(&self, mut state: Locked<'_>, entry: Entry) -> V {
+        let id = self.shelf().node;
+        let was_cached = entry.is(Flag::Cached);
+        if was_cached {
+            state.uncache(id, entry);
+        } else {
+            state.nodes[id].detached.remove(&entry);
+            state.discharge(id, entry);
+        }
+        let (key, value) = self.unpack_and_recycle(&mut state, Remains::claim(entry));
+        let caught = state.finish();
+        if was_cached && let Some(listen) = self.shelf().contents.listener::<K, V>() {
+            listen(&key, &value, Cause::Removed);
+        }
+        drop(key);
+        caught.resume();
+        value
+    }
+}
+
+impl Locked<'_> {
+    /// Shuts an entry that has no holds beyond the caller's `own`. Returns false
+    /// after waiting for holds that are not the user's; the caller tries again.
+    fn claim(
+        &mut self,
+        id: NodeId,
+        entry: Entry,
+        own: usize,
+        patience: &mut Patience,
+    ) -> Result<bool, Held> {
+        if entry.shut().holds() == own {
+            return Ok(true);
+        }
+        let census = self.census(id, entry, own);
+        if census.unsure && census.holders.is_empty() {
+            self.unlocked(yield_now);
+        } else if !census.holders.is_empty() || (census.borrowed && !self.await_borrow(patience)) {
+            let key = self.describe(id, entry);
+            return Err(Held::new(census.path, key, census.holders));
+        }
+        Ok(false)
+    }
+}

@@ -1,0 +1,74 @@
+//! The pool's private machinery. `docs/architecture.md` explains it as a whole.
+//!
+//! Hits and releases touch only a [`Shelf`] and the entry. All else goes through
+//! the one lock around [`State`], whose methods never run the user's code
+//! (`Eq` aside); [`locked::Locked`] runs that between spells of holding it.
+
+mod borrows;
+mod census;
+mod closing;
+mod dirty;
+mod evict;
+mod expiry;
+mod hashing;
+mod header;
+mod keyed;
+mod loads;
+mod loans;
+mod locked;
+mod node;
+mod order;
+mod queue;
+mod raw;
+mod readers;
+mod residence;
+mod shelf;
+mod sites;
+mod state;
+mod strict;
+mod table;
+mod threads;
+mod ticks;
+mod tidy;
+mod totals;
+mod tournament;
+mod tree;
+mod validate;
+mod waiters;
+
+pub use header::MAX_HEFT;
+pub(crate) use loans::{Lender, Loan};
+pub(crate) use order::Reach;
+pub(crate) use raw::{Hold, Hooks, TypedShelf};
+pub(crate) use residence::Bookmark;
+pub(crate) use shelf::{Settings, Shelf};
+pub(crate) use sites::Site;
+pub(crate) use waiters::Request;
+
+use crate::clock::Clock;
+use crate::sync::Mutex;
+use state::State;
+use ticks::Ticks;
+
+/// What all scopes of one pool share.
+pub(crate) struct Core {
+    pub(crate) clock: Clock,
+    track_holds: bool,
+    ticks: Ticks,
+    /// On cache lines of its own, so that writers do not disturb hits.
+    state: Apart<Mutex<State>>,
+}
+
+#[repr(align(128))]
+struct Apart<T>(T);
+
+impl Core {
+    pub(crate) fn new(clock: Clock, track_holds: bool) -> Core {
+        Core {
+            clock,
+            track_holds,
+            ticks: Ticks::default(),
+            state: Apart(Mutex::new(State::default())),
+        }
+    }
+}

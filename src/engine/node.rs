@@ -1,0 +1,113 @@
+//! The part of a scope that the lock protects.
+
+use super::dirty::DirtyRecord;
+use super::loads::Load;
+use super::order::{Class, Rank};
+use super::queue::{Place, Queue};
+use super::raw::{Entry, Spares};
+use super::shelf::{Settings, Shelf};
+use super::table::Table;
+use super::totals::{Amount, Totals};
+use crate::Stats;
+use hashbrown::HashTable;
+use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
+
+slotmap::new_key_type! {
+    /// A slot and its generation, so a reopened magazine is a new instance.
+    pub(super) struct NodeId;
+}
+
+/// A cached entry is always in at least one of three places: in `queue`, in
+/// `set_aside`, or watched, so that its last release puts it back.
+pub(super) struct Node {
+    pub(super) shelf: Arc<Shelf>,
+    pub(super) parent: Option<NodeId>,
+    pub(super) children: Vec<NodeId>,
+    /// This node's position among its parent's children.
+    pub(super) seat: usize,
+    /// Larger for newer nodes.
+    pub(super) serial: u64,
+    pub(super) handles: usize,
+    /// Entries that have a key, and reservations. They keep the node in the tree.
+    pub(super) anchors: usize,
+    pub(super) closed: bool,
+    pub(super) untidy: bool,
+
+    pub(super) limit: Amount,
+    pub(super) floor: u64,
+    pub(super) own: Totals,
+    pub(super) subtree: Totals,
+    pub(super) ranks: [Rank; Class::ALL.len()],
+
+    pub(super) table: Arc<Table>,
+    pub(super) queue: Queue,
+    pub(super) vacant_in_queue: usize,
+    pub(super) spares: Spares,
+    /// How many vacant entries even an empty magazine may keep.
+    pub(super) least_slack: usize,
+    pub(super) dirty: BTreeMap<Entry, DirtyRecord>,
+    /// Dirty entries that came to the front of the queue.
+    pub(super) set_aside: BTreeSet<Place>,
+    /// Entries that have left the index and are still held. All are watched.
+    pub(super) detached: BTreeSet<Entry>,
+    pub(super) loads: HashTable<Load>,
+
+    /// Without the hits and misses that are still in the shelf's lanes, and with
+    /// the counts of children that are gone.
+    pub(super) stats: Stats,
+}
+
+impl Node {
+    pub(super) fn new(shelf: Arc<Shelf>, settings: &Settings, serial: u64) -> Node {
+        let table = Arc::new(Table::with_room_for(0));
+        shelf.publish(&table);
+        Node {
+            parent: None,
+            children: Vec::new(),
+            seat: 0,
+            serial,
+            handles: 1,
+            anchors: 0,
+            closed: false,
+            untidy: false,
+            limit: Amount {
+                heft: settings.max_heft.into(),
+                count: settings.max_count,
+            },
+            floor: settings.min_heft,
+            own: Totals::default(),
+            subtree: Totals::default(),
+            ranks: Default::default(),
+            table,
+            queue: Queue::default(),
+            vacant_in_queue: 0,
+            spares: shelf.contents.spares(),
+            least_slack: match cfg!(loom) {
+                true => 0,
+                false => (1024 / shelf.contents.entry_size()).clamp(1, 16),
+            },
+            dirty: BTreeMap::new(),
+            set_aside: BTreeSet::new(),
+            detached: BTreeSet::new(),
+            loads: HashTable::new(),
+            stats: Stats::default(),
+            shelf,
+        }
+    }
+
+    /// How many of its own entries are cached.
+    #[inline]
+    pub(super) fn len(&self) -> usize {
+        self.own.all.count
+    }
+
+    /// The counts of its own entries, and of children that are gone.
+    pub(super) fn own_stats(&self) -> Stats {
+        let mut stats = self.stats;
+        let (hits, misses) = self.shelf.readers.hits_and_misses();
+        stats.hits += hits;
+        stats.misses += misses;
+        stats
+    }
+}

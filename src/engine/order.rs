@@ -1,0 +1,333 @@
+//! Which entry goes next, across the magazines of a scope.
+//!
+//! Each node keeps a lower bound of its oldest entry's stamp. A search follows
+//! the least bounds down, and corrects the one that it finds if that is stale.
+
+use super::header::Flag;
+use super::node::{Node, NodeId};
+use super::queue::Place;
+use super::raw::Entry;
+use super::state::State;
+use super::ticks::Stamp;
+use super::totals::{Heft, Totals};
+use super::tournament::{NEVER, Tournament};
+
+/// Entries are ranked apart by who can evict them, so that no caller has to
+/// pass over the same entry twice.
+#[derive(Clone, Copy, PartialEq, Eq, Debug)]
+pub(super) enum Class {
+    /// In a queue.
+    Queued,
+    /// Set aside as dirty, in a magazine with a hook.
+    Saveable,
+    /// Set aside as dirty, in a magazine without one.
+    Stuck,
+}
+
+impl Class {
+    pub(super) const ALL: [Class; 3] = [Class::Queued, Class::Saveable, Class::Stuck];
+}
+
+/// A node's standing in one class.
+pub(super) struct Rank {
+    /// No entry of its own is older than this.
+    pub(super) own: Stamp,
+    pub(super) children: Tournament,
+    /// Its floor protects its next entry, so its parent does not see it.
+    pub(super) sheltered: bool,
+}
+
+impl Default for Rank {
+    fn default() -> Self {
+        Rank {
+            own: NEVER,
+            children: Tournament::default(),
+            sheltered: false,
+        }
+    }
+}
+
+impl Rank {
+    pub(super) fn seen_by_parent(&self) -> Stamp {
+        if self.sheltered {
+            NEVER
+        } else {
+            self.own.min(self.children.least())
+        }
+    }
+}
+
+/// Which entries a call covers.
+#[derive(Clone, Copy, PartialEq, Eq, Debug)]
+pub(crate) enum Reach {
+    Own,
+    Subtree,
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Candidate {
+    pub(super) node: NodeId,
+    pub(super) class: Class,
+    pub(super) place: Place,
+}
+
+impl Node {
+    #[inline]
+    pub(super) fn is_sheltered(&self) -> bool {
+        self.floor > 0 && self.ranks.iter().any(|rank| rank.sheltered)
+    }
+
+    pub(super) fn dirty_class(&self) -> Class {
+        if self.shelf.contents.has_write_back {
+            Class::Saveable
+        } else {
+            Class::Stuck
+        }
+    }
+
+    pub(super) fn totals(&self, reach: Reach) -> &Totals {
+        match reach {
+            Reach::Own => &self.own,
+            Reach::Subtree => &self.subtree,
+        }
+    }
+
+    /// Whether losing `heft` would take it below its floor, once what is
+    /// already on its way out has gone.
+    fn needs(&self, heft: u64) -> bool {
+        let leaving = self.subtree.of(Flag::Lent).heft + self.subtree.of(Flag::Oversize).heft;
+        self.floor > 0
+            && self.subtree.all.heft < leaving + Heft::from(heft) + Heft::from(self.floor)
+    }
+}
+
+impl State {
+    /// The next entry to go, among queued entries and those of `dirty_classes`.
+    #[inline]
+    pub(super) fn next_candidate(
+        &mut self,
+        scope: NodeId,
+        reach: Reach,
+        dirty_classes: &[Class],
+    ) -> Option<Candidate> {
+        if self.nodes[scope].subtree.of(Flag::Dirty).count == 0 {
+            return self.oldest(scope, reach, Class::Queued);
+        }
+        self.next_candidate_with_dirty(scope, reach, dirty_classes)
+    }
+
+    fn next_candidate_with_dirty(
+        &mut self,
+        scope: NodeId,
+        reach: Reach,
+        dirty_classes: &[Class],
+    ) -> Option<Candidate> {
+        // Looking at a dirty class can requeue entries, and looking at the queue
+        // can set them aside, so the dirty classes come both first and last.
+        for class in dirty_classes {
+            self.oldest(scope, reach, *class);
+        }
+        let queued = self.oldest(scope, reach, Class::Queued);
+        let dirty = dirty_classes
+            .iter()
+            .filter_map(|class| self.oldest(scope, reach, *class));
+        dirty
+            .chain(queued)
+            .min_by_key(|candidate| candidate.place.stamp)
+    }
+
+    #[inline]
+    pub(super) fn oldest(
+        &mut self,
+        scope: NodeId,
+        reach: Reach,
+        class: Class,
+    ) -> Option<Candidate> {
+        let candidate = |node, place| Candidate { node, class, place };
+        if reach == Reach::Own {
+            return self
+                .front(scope, class)
+                .map(|place| candidate(scope, place));
+        }
+        loop {
+            let (id, rival) = self.follow_bounds(scope, class)?;
+            match self.front(id, class) {
+                Some(place) if place.stamp <= rival => {
+                    let Some(floored) = self.floor_over(id, scope, place.entry) else {
+                        return Some(candidate(id, place));
+                    };
+                    self.nodes[floored].ranks[class as usize].sheltered = true;
+                    self.publish_bound(floored, class);
+                }
+                front => {
+                    self.nodes[id].ranks[class as usize].own =
+                        front.map_or(NEVER, |place| place.stamp);
+                    self.publish_bound(id, class);
+                }
+            }
+        }
+    }
+
+    /// The node with the least bound, and the least bound of any other.
+    #[inline]
+    fn follow_bounds(&self, scope: NodeId, class: Class) -> Option<(NodeId, Stamp)> {
+        let (mut id, mut rival) = (scope, NEVER);
+        loop {
+            let node = &self.nodes[id];
+            let rank = &node.ranks[class as usize];
+            if rank.own <= rank.children.least() {
+                return (rank.own != NEVER).then(|| (id, rival.min(rank.children.least())));
+            }
+            let (seat, runner_up) = rank.children.winner();
+            (id, rival) = (node.children[seat], rival.min(runner_up).min(rank.own));
+        }
+    }
+
+    /// The node, below `scope`, whose floor protects `entry` from that scope.
+    #[inline]
+    pub(super) fn floor_over(&self, id: NodeId, scope: NodeId, entry: Entry) -> Option<NodeId> {
+        if self.floors == 0 {
+            return None;
+        }
+        let mut below_scope = self.ancestry(id).take_while(|(id, _)| *id != scope);
+        below_scope
+            .find(|(_, node)| node.needs(entry.heft()))
+            .map(|(id, _)| id)
+    }
+
+    #[inline]
+    fn front(&mut self, id: NodeId, class: Class) -> Option<Place> {
+        match class {
+            Class::Queued => self.front_of_queue(id),
+            _ if class == self.nodes[id].dirty_class() => self.front_of_set_aside(id),
+            _ => None,
+        }
+    }
+
+    /// The oldest clean, unheld entry. Those before it leave the queue.
+    #[inline]
+    fn front_of_queue(&mut self, id: NodeId) -> Option<Place> {
+        loop {
+            let place = self.nodes[id].queue.front()?;
+            let status = place.entry.status();
+            if status.holds() == 0 && !status.is_dirty() && place.entry.is(Flag::Cached) {
+                return Some(place);
+            }
+            self.pass_over(id, place.entry);
+        }
+    }
+
+    fn pass_over(&mut self, id: NodeId, entry: Entry) {
+        if entry.is(Flag::Cached) && !self.watch(id, entry) {
+            if !entry.is(Flag::Dirty) {
+                // Released just now, so it stays where it is.
+                return;
+            }
+            self.set_aside(id, entry);
+        }
+        self.dequeue(id, entry);
+        if entry.is(Flag::Vacant) {
+            let node = &mut self.nodes[id];
+            node.vacant_in_queue -= 1;
+            node.spares.put(entry);
+        }
+    }
+
+    /// Removes the entry at the front of the queue.
+    #[inline]
+    pub(super) fn dequeue(&mut self, id: NodeId, entry: Entry) {
+        self.nodes[id].queue.pop(entry);
+        entry.set(Flag::Queued, false);
+    }
+
+    /// Gives a cached entry its place in the queue, by its last use.
+    pub(super) fn enqueue(&mut self, id: NodeId, entry: Entry) {
+        if !entry.is(Flag::Queued) {
+            let stamp = entry.stamp();
+            self.nodes[id].queue.push(Place { stamp, entry });
+            self.note_queued(id, entry, stamp);
+        }
+    }
+
+    #[inline]
+    pub(super) fn enqueue_new(&mut self, id: NodeId, entry: Entry) {
+        self.nodes[id].queue.push_new(entry);
+        self.note_queued(id, entry, entry.stamp());
+    }
+
+    #[inline]
+    fn note_queued(&mut self, id: NodeId, entry: Entry, stamp: Stamp) {
+        entry.set(Flag::Queued, true);
+        let shelf = &self.nodes[id].shelf;
+        if shelf.max_idle.is_some() && shelf.expiry_of(entry) < shelf.next_expiry() {
+            shelf.set_next_expiry(shelf.expiry_of(entry));
+        }
+        self.lower_bound(id, Class::Queued, stamp);
+    }
+
+    /// Takes a candidate out of the order, to see the one behind it. The caller
+    /// puts it back before it unlocks.
+    pub(super) fn take_out(&mut self, candidate: Candidate) {
+        match candidate.class {
+            Class::Queued => self.dequeue(candidate.node, candidate.place.entry),
+            _ => self.withdraw(candidate.node, candidate.place.entry),
+        }
+    }
+
+    pub(super) fn put_back(&mut self, candidate: Candidate) {
+        self.enqueue(candidate.node, candidate.place.entry);
+        // Floors were judged against the entries behind it.
+        self.adjust(candidate.node, |_| ());
+    }
+
+    #[inline]
+    pub(super) fn lower_bound(&mut self, id: NodeId, class: Class, stamp: Stamp) {
+        let rank = &mut self.nodes[id].ranks[class as usize];
+        if stamp < rank.own {
+            rank.own = stamp;
+            self.publish_bound(id, class);
+        }
+    }
+
+    fn publish_bound(&mut self, mut id: NodeId, class: Class) {
+        while let Some(parent) = self.nodes[id].parent {
+            let node = &self.nodes[id];
+            let (seat, bound) = (node.seat, node.ranks[class as usize].seen_by_parent());
+            let siblings = &mut self.nodes[parent].ranks[class as usize].children;
+            if siblings.get(seat) == bound {
+                return;
+            }
+            siblings.set(seat, bound);
+            id = parent;
+        }
+    }
+
+    /// Shows a node to its parent again, after a change in it.
+    #[cold]
+    pub(super) fn unshelter(&mut self, id: NodeId) {
+        for class in Class::ALL {
+            self.nodes[id].ranks[class as usize].sheltered = false;
+            self.publish_bound(id, class);
+        }
+    }
+
+    /// Moves the last child into the seat of one that is gone.
+    pub(super) fn vacate_seat(&mut self, parent: NodeId, seat: usize) {
+        let children = &mut self.nodes[parent].children;
+        children.swap_remove(seat);
+        let last = children.len();
+        if children.capacity() > 4 * last + 4 {
+            children.shrink_to(2 * last);
+        }
+        if let Some(&moved) = children.get(seat) {
+            self.nodes[moved].seat = seat;
+        }
+        for class in Class::ALL {
+            let siblings = &mut self.nodes[parent].ranks[class as usize].children;
+            siblings.set(seat, siblings.get(last));
+            siblings.set(last, NEVER);
+            siblings.shrink_to(last);
+            self.publish_bound(parent, class);
+        }
+    }
+}

@@ -1,0 +1,124 @@
+//! One magazine's entries, least recently used first, without a move on each hit.
+//!
+//! A hit only stamps its entry. The queue notices when that entry comes to the
+//! front, files it under its new stamp and looks again.
+
+use super::header::Flag;
+use super::raw::Entry;
+use super::ticks::{REUSED, Stamp};
+use std::cmp::Reverse;
+use std::collections::binary_heap::PeekMut;
+use std::collections::{BinaryHeap, VecDeque};
+
+/// A place in the eviction order.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) struct Place {
+    pub(super) stamp: Stamp,
+    pub(super) entry: Entry,
+}
+
+/// Entries that have left the cache stay here until they come to the front or
+/// are purged, which saves each entry a pointer to its place.
+#[derive(Default)]
+pub(super) struct Queue {
+    /// In order of insertion. An entry that was never reused still has its
+    /// insert's stamp, so none is stored.
+    fresh: VecDeque<Entry>,
+    /// By the stamp that each had when it was filed.
+    refiled: BinaryHeap<Reverse<Place>>,
+}
+
+/// Growth is by an eighth, where doubling would waste more than an entry's share.
+fn growth(len: usize) -> usize {
+    len / 8 + 4
+}
+
+fn is_roomy(len: usize, capacity: usize) -> bool {
+    capacity > len + 2 * growth(len) + 8
+}
+
+impl Queue {
+    /// Adds an entry whose stamp is the latest of any insert.
+    #[inline]
+    pub(super) fn push_new(&mut self, entry: Entry) {
+        if self.fresh.len() == self.fresh.capacity() {
+            self.fresh.reserve_exact(growth(self.fresh.len()));
+            self.shrink();
+        }
+        self.fresh.push_back(entry);
+    }
+
+    pub(super) fn push(&mut self, place: Place) {
+        if self.refiled.len() == self.refiled.capacity() {
+            self.refiled.reserve_exact(growth(self.refiled.len()));
+            self.shrink();
+        }
+        self.refiled.push(Reverse(place));
+    }
+
+    /// The least recently used entry, or one that is no longer cached.
+    #[inline]
+    pub(super) fn front(&mut self) -> Option<Place> {
+        let mut fresh = None;
+        while let Some(&entry) = self.fresh.front() {
+            let place = Place {
+                stamp: entry.stamp(),
+                entry,
+            };
+            if !entry.is(Flag::Cached) {
+                return Some(place);
+            }
+            if place.stamp & REUSED == 0 {
+                fresh = Some(place);
+                break;
+            }
+            self.fresh.pop_front();
+            self.push(place);
+        }
+        while let Some(mut first) = self.refiled.peek_mut() {
+            let place = first.0;
+            if fresh.is_some_and(|fresh| fresh.stamp <= place.stamp) {
+                break;
+            }
+            let stamp = place.entry.stamp();
+            if stamp <= place.stamp || !place.entry.is(Flag::Cached) {
+                return Some(Place { stamp, ..place });
+            }
+            first.0.stamp = stamp;
+        }
+        fresh
+    }
+
+    /// Removes the entry that `front` just gave.
+    #[inline]
+    pub(super) fn pop(&mut self, entry: Entry) {
+        if self.fresh.front() == Some(&entry) {
+            self.fresh.pop_front();
+        } else {
+            let popped = self.refiled.peek_mut().map(PeekMut::pop);
+            assert!(popped.is_some_and(|place| place.0.entry == entry));
+        }
+    }
+
+    pub(super) fn retain(&mut self, mut keep: impl FnMut(Entry) -> bool) {
+        self.fresh.retain(|entry| keep(*entry));
+        self.refiled.retain(|place| keep(place.0.entry));
+    }
+
+    pub(super) fn shrink(&mut self) {
+        let (fresh, refiled) = (self.fresh.len(), self.refiled.len());
+        if is_roomy(fresh, self.fresh.capacity()) {
+            self.fresh.shrink_to(fresh + growth(fresh));
+        }
+        if is_roomy(refiled, self.refiled.capacity()) {
+            self.refiled.shrink_to(refiled + growth(refiled));
+        }
+    }
+
+    pub(super) fn entries(&self) -> impl Iterator<Item = Entry> {
+        self.fresh
+            .iter()
+            .copied()
+            .chain(self.refiled.iter().map(|place| place.0.entry))
+    }
+}

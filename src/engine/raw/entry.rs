@@ -1,0 +1,143 @@
+//! The memory of entries: a header, then a key and value of any types.
+
+use crate::engine::header::Header;
+use crate::sync::{AtomicPtr, Ordering};
+use std::alloc::{self, Layout};
+use std::mem::MaybeUninit;
+use std::ops::Deref;
+use std::ptr::NonNull;
+
+#[repr(C)]
+pub(super) struct Record<K, V> {
+    header: Header,
+    key: MaybeUninit<K>,
+    value: MaybeUninit<V>,
+}
+
+/// The address of an entry, valid for as long as rule M1 keeps its memory.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(in crate::engine) struct Entry(NonNull<Header>);
+
+// SAFETY: the header is all atomics, and keys and values are `Send + Sync`,
+// which `Contents::of` demands before a shelf can allocate any.
+unsafe impl Send for Entry {}
+// SAFETY: as for `Send`.
+unsafe impl Sync for Entry {}
+
+impl Deref for Entry {
+    type Target = Header;
+
+    #[inline]
+    fn deref(&self) -> &Header {
+        // SAFETY: the header is initialised at allocation, is never borrowed
+        // mutably, and outlives every `Entry` that is still used (M1).
+        let header = unsafe { self.0.as_ref() };
+        header.memory.read();
+        header
+    }
+}
+
+impl Entry {
+    #[inline]
+    pub(in crate::engine) fn address(self) -> usize {
+        self.0.addr().get()
+    }
+
+    /// Where the key is, if this is a `Record<K, V>`.
+    #[inline]
+    pub(super) fn key<K, V>(self) -> *mut K {
+        let offset = std::mem::offset_of!(Record<K, V>, key);
+        self.0.as_ptr().wrapping_byte_add(offset).cast()
+    }
+
+    /// Where the value is, if this is a `Record<K, V>`.
+    #[inline]
+    pub(super) fn value<K, V>(self) -> *mut V {
+        let offset = std::mem::offset_of!(Record<K, V>, value);
+        self.0.as_ptr().wrapping_byte_add(offset).cast()
+    }
+}
+
+/// A slot of an index.
+#[derive(Default)]
+pub(in crate::engine) struct AtomicEntry(AtomicPtr<Header>);
+
+impl AtomicEntry {
+    #[inline]
+    pub(in crate::engine) fn load(&self) -> Option<Entry> {
+        NonNull::new(self.0.load(Ordering::Acquire)).map(Entry)
+    }
+
+    #[inline]
+    pub(in crate::engine) fn store(&self, entry: Option<Entry>) {
+        let address = entry.map_or(std::ptr::null_mut(), |entry| entry.0.as_ptr());
+        self.0.store(address, Ordering::Release);
+    }
+}
+
+/// Vacant memory for one shelf's entries. Dropping it frees that memory.
+///
+/// The shelf may reuse it at once, since a late reader finds a header there
+/// either way.
+pub(in crate::engine) struct Spares {
+    layout: Layout,
+    vacant: Vec<Entry>,
+}
+
+impl Spares {
+    pub(super) fn new(layout: Layout) -> Spares {
+        assert!(layout.size() >= size_of::<Header>() && layout.align() >= align_of::<Header>());
+        Spares {
+            layout,
+            vacant: Vec::new(),
+        }
+    }
+
+    #[inline]
+    pub(in crate::engine) fn len(&self) -> usize {
+        self.vacant.len()
+    }
+
+    #[inline]
+    pub(in crate::engine) fn take(&mut self) -> Entry {
+        self.vacant.pop().unwrap_or_else(|| self.allocate())
+    }
+
+    fn allocate(&self) -> Entry {
+        // SAFETY: the layout has room for a header, so it is not empty.
+        let memory = NonNull::new(unsafe { alloc::alloc(self.layout) })
+            .unwrap_or_else(|| alloc::handle_alloc_error(self.layout))
+            .cast::<Header>();
+        // SAFETY: the memory is new, and large and aligned enough (see `new`).
+        unsafe { memory.write(Header::default()) };
+        Entry(memory)
+    }
+
+    #[inline]
+    pub(in crate::engine) fn put(&mut self, entry: Entry) {
+        self.vacant.push(entry);
+    }
+
+    /// Takes out all but `keep`.
+    pub(in crate::engine) fn surplus(&mut self, keep: usize) -> Spares {
+        let kept = self.vacant.split_off(self.len().saturating_sub(keep));
+        Spares {
+            layout: self.layout,
+            vacant: std::mem::replace(&mut self.vacant, kept),
+        }
+    }
+}
+
+impl Drop for Spares {
+    fn drop(&mut self) {
+        for entry in self.vacant.drain(..) {
+            entry.memory.end();
+            // Under loom the memory stays, so that its witness can report a late read.
+            if cfg!(not(loom)) {
+                // SAFETY: it was allocated with this layout (M4), and nothing
+                // else can reach it any more (M1).
+                unsafe { alloc::dealloc(entry.0.as_ptr().cast(), self.layout) };
+            }
+        }
+    }
+}

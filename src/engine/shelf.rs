@@ -1,0 +1,163 @@
+//! The part of a scope that threads use without the lock.
+
+use super::Core;
+use super::hashing::KeyHasher;
+use super::node::NodeId;
+use super::raw::{Contents, Entry};
+use super::readers::Readers;
+use super::sites::{Sites, Ticket};
+use super::table::Table;
+use super::ticks::REUSED;
+use crate::clock::Nanos;
+use crate::sync::{AtomicPtr, AtomicU64, Ordering::*};
+use std::panic::RefUnwindSafe;
+use std::sync::Arc;
+
+/// How a scope is set up, apart from its types and hooks.
+#[derive(Clone, Debug)]
+pub(crate) struct Settings {
+    pub(crate) max_heft: u64,
+    pub(crate) max_count: usize,
+    pub(crate) min_heft: u64,
+    pub(crate) timed: bool,
+    pub(crate) max_idle: Option<Nanos>,
+    pub(crate) keyed_hash: bool,
+}
+
+impl Default for Settings {
+    fn default() -> Self {
+        Settings {
+            max_heft: u64::MAX,
+            max_count: usize::MAX,
+            min_heft: 0,
+            timed: true,
+            max_idle: None,
+            keyed_hash: false,
+        }
+    }
+}
+
+#[repr(align(64))]
+pub(crate) struct Shelf {
+    pub(crate) core: Arc<Core>,
+    pub(super) node: NodeId,
+    pub(super) hasher: KeyHasher,
+    pub(super) readers: Readers,
+    pub(super) contents: Contents,
+    pub(super) sites: Option<Box<Sites>>,
+    pub(super) timed: bool,
+    pub(super) max_idle: Option<Nanos>,
+    /// The node's current table.
+    table: AtomicPtr<Table>,
+    /// How many entries were replaced by another of the same key.
+    replacements: AtomicU64,
+    /// No clean, unheld entry expires before this.
+    next_expiry: AtomicU64,
+    /// The names from below the pool down to this scope, with `/` between them.
+    path: String,
+    name_starts_at: usize,
+}
+
+// A panic in the user's code leaves the pool whole.
+impl RefUnwindSafe for Shelf {}
+
+impl Shelf {
+    pub(super) fn new(
+        core: Arc<Core>,
+        node: NodeId,
+        (path, name_starts_at): (String, usize),
+        settings: &Settings,
+        contents: Contents,
+    ) -> Shelf {
+        Shelf {
+            sites: core.track_holds.then(Box::default),
+            core,
+            node,
+            hasher: KeyHasher::new(settings.keyed_hash),
+            readers: Readers::default(),
+            contents,
+            timed: settings.timed,
+            max_idle: settings.max_idle.filter(|_| settings.timed),
+            table: AtomicPtr::default(),
+            replacements: AtomicU64::new(0),
+            next_expiry: AtomicU64::new(Nanos::MAX),
+            path,
+            name_starts_at,
+        }
+    }
+
+    pub(crate) fn path(&self) -> &str {
+        &self.path
+    }
+
+    pub(crate) fn name(&self) -> &str {
+        &self.path[self.name_starts_at..]
+    }
+
+    #[inline]
+    pub(super) fn table(&self) -> *const Table {
+        self.table.load(Acquire)
+    }
+
+    pub(super) fn publish(&self, table: &Arc<Table>) {
+        self.table.store(Arc::as_ptr(table).cast_mut(), Release);
+    }
+
+    #[inline]
+    pub(super) fn replacements(&self) -> u64 {
+        self.replacements.load(Acquire)
+    }
+
+    pub(super) fn count_replacement(&self) {
+        self.replacements
+            .store(self.replacements.load(Relaxed) + 1, Release);
+    }
+
+    /// The time, if entries here have an age.
+    #[inline]
+    pub(super) fn now(&self) -> Option<Nanos> {
+        self.timed.then(|| self.core.clock.now())
+    }
+
+    #[inline(always)]
+    pub(super) fn stamp_hit(&self, entry: Entry, thread: usize, now: Option<Nanos>) {
+        let ticks = &self.core.ticks;
+        if let Some(now) = now {
+            ticks.reach(now);
+            entry.set_time(now);
+        }
+        entry.set_stamp(ticks.next(thread, entry.stamp()) | REUSED);
+    }
+
+    pub(super) fn expiry_of(&self, entry: Entry) -> Nanos {
+        self.max_idle
+            .map_or(Nanos::MAX, |idle| entry.time().saturating_add(idle))
+    }
+
+    /// Whether `entry`, or any other here, may have been idle too long.
+    #[inline]
+    pub(super) fn may_have_expired(&self, entry: Entry, now: Nanos) -> bool {
+        self.max_idle.is_some() && now >= self.expiry_of(entry).min(self.next_expiry())
+    }
+
+    #[inline]
+    pub(super) fn has_expired_entries(&self) -> bool {
+        self.max_idle.is_some() && self.core.clock.now() >= self.next_expiry()
+    }
+
+    #[inline]
+    pub(super) fn next_expiry(&self) -> Nanos {
+        self.next_expiry.load(Relaxed)
+    }
+
+    pub(super) fn set_next_expiry(&self, time: Nanos) {
+        self.next_expiry.store(time, Relaxed);
+    }
+
+    #[cold]
+    pub(super) fn forget_site(&self, entry: Entry, ticket: Ticket) {
+        if let Some(sites) = &self.sites {
+            sites.remove(entry, ticket);
+        }
+    }
+}
