@@ -249,6 +249,13 @@ impl Scope {
         self.shelf().validate();
     }
 
+    /// How many entries and scopes this thread's searches have looked at. For the
+    /// tests of this crate; it counts only with debug assertions.
+    #[doc(hidden)]
+    pub fn visits(&self) -> u64 {
+        crate::engine::visits()
+    }
+
     pub(crate) fn debug_as(&self, name: &str, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let mut fields = f.debug_struct(name);
         if !self.path().is_empty() {

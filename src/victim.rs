@@ -1,7 +1,7 @@
 //! Entries that are lent out to be saved and evicted.
 
 use crate::Key;
-use crate::engine::{Lender, Loan};
+use crate::engine::{Lender, Loan, Types};
 use std::fmt::{self, Debug};
 use std::iter::FusedIterator;
 use std::marker::PhantomData;
@@ -16,7 +16,7 @@ use std::ops::Deref;
 #[must_use = "a victim that is dropped stays in the cache"]
 pub struct Victim<K, V> {
     any: AnyVictim,
-    types: PhantomData<fn(K, V) -> (K, V)>,
+    types: Types<K, V>,
 }
 
 impl<K: 'static, V: 'static> Victim<K, V> {
@@ -155,7 +155,7 @@ impl Debug for AnyVictims {
 #[must_use = "nothing is lent until the iterator is used"]
 pub struct Victims<K, V> {
     any: AnyVictims,
-    types: PhantomData<fn(K, V) -> (K, V)>,
+    types: Types<K, V>,
 }
 
 impl<K, V> Victims<K, V> {

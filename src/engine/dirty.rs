@@ -112,6 +112,7 @@ impl State {
     /// The oldest unheld entry that is set aside. Those used since go back to the queue.
     pub(super) fn front_of_set_aside(&mut self, id: NodeId) -> Option<Place> {
         loop {
+            super::visits::count();
             let place = *self.nodes[id].set_aside.first()?;
             if self.watch(id, place.entry) {
                 continue;

@@ -34,15 +34,17 @@ mod totals;
 mod tournament;
 mod tree;
 mod validate;
+mod visits;
 mod waiters;
 
 pub use header::MAX_HEFT;
 pub(crate) use loans::{Lender, Loan};
 pub(crate) use order::Reach;
-pub(crate) use raw::{Hold, Hooks, TypedShelf};
+pub(crate) use raw::{Hold, Hooks, TypedShelf, Types};
 pub(crate) use residence::Bookmark;
 pub(crate) use shelf::{Settings, Shelf};
 pub(crate) use sites::Site;
+pub(crate) use visits::visits;
 pub(crate) use waiters::Request;
 
 use crate::clock::Clock;

@@ -175,6 +175,7 @@ impl State {
         loop {
             let node = &self.nodes[id];
             let rank = &node.ranks[class as usize];
+            super::visits::count();
             if rank.own <= rank.children.least() {
                 return (rank.own != NEVER).then(|| (id, rival.min(rank.children.least())));
             }

@@ -6,6 +6,7 @@
 use super::header::Flag;
 use super::raw::Entry;
 use super::ticks::{REUSED, Stamp};
+use super::visits;
 use std::cmp::Reverse;
 use std::collections::binary_heap::PeekMut;
 use std::collections::{BinaryHeap, VecDeque};
@@ -61,6 +62,7 @@ impl Queue {
     pub(super) fn front(&mut self) -> Option<Place> {
         let mut fresh = None;
         while let Some(&entry) = self.fresh.front() {
+            visits::count();
             let place = Place {
                 stamp: entry.stamp(),
                 entry,
@@ -76,6 +78,7 @@ impl Queue {
             self.push(place);
         }
         while let Some(mut first) = self.refiled.peek_mut() {
+            visits::count();
             let place = first.0;
             if fresh.is_some_and(|fresh| fresh.stamp <= place.stamp) {
                 break;
@@ -101,6 +104,10 @@ impl Queue {
     }
 
     pub(super) fn retain(&mut self, mut keep: impl FnMut(Entry) -> bool) {
+        let mut keep = |entry| {
+            visits::count();
+            keep(entry)
+        };
         self.fresh.retain(|entry| keep(*entry));
         self.refiled.retain(|place| keep(place.0.entry));
     }

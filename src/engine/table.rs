@@ -10,7 +10,7 @@ const SLOTS: usize = if cfg!(loom) { 2 } else { 7 };
 /// Past this many entries a bucket on average, misses probe too many buckets.
 const FULL: usize = if cfg!(loom) { 1 } else { 5 };
 
-const EACH_TAG: u64 = u64::MAX / 255 >> (8 * (8 - SLOTS));
+const EACH_TAG: u64 = (u64::MAX / 255) >> (8 * (8 - SLOTS));
 const ONE_OVERFLOW: u64 = 1 << 56;
 
 /// One cache line.
@@ -166,5 +166,6 @@ impl Table {
             .iter()
             .flat_map(|bucket| &bucket.slots)
             .filter_map(AtomicEntry::load)
+            .inspect(|_| super::visits::count())
     }
 }

@@ -136,6 +136,7 @@ impl State {
         let (mut found, mut pending) = (Vec::new(), vec![id]);
         while let Some(id) = pending.pop() {
             if let Some(node) = self.nodes.get(id).filter(|node| enter(node)) {
+                super::visits::count();
                 found.push(id);
                 pending.extend(node.children.iter().rev());
             }

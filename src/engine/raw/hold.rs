@@ -15,7 +15,7 @@ use std::sync::Arc;
 
 /// Invariant, because entries are both written and read as `K` and `V`. `Send`
 /// and `Sync` need no bound, as a shelf exists only for types that are both.
-type Types<K, V> = PhantomData<fn(K, V) -> (K, V)>;
+pub(crate) type Types<K, V> = PhantomData<fn(K, V) -> (K, V)>;
 
 /// One hold on an entry of any types. Dropping it releases the hold.
 pub(crate) struct AnyHold {

@@ -20,5 +20,5 @@ mod lookup;
 pub(crate) use contents::Hooks;
 pub(super) use contents::{Contents, Remains};
 pub(super) use entry::{AtomicEntry, Entry, Spares};
-pub(crate) use hold::{AnyHold, Hold, Loading, TypedShelf};
+pub(crate) use hold::{AnyHold, Hold, Loading, TypedShelf, Types};
 pub(super) use lookup::Lookup;

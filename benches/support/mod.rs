@@ -1,0 +1,7 @@
+//! What the benchmarks share. Each uses only a part of it.
+#![allow(dead_code)]
+
+pub mod caches;
+pub mod heap;
+pub mod scores;
+pub mod workload;
