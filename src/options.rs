@@ -87,8 +87,8 @@ impl<K, V> Options<K, V> {
     /// Saves a dirty entry, so that it can be evicted or flushed.
     ///
     /// The hook runs on whichever thread needs the room, outside the pool's
-    /// locks, and never twice at once for one key. That thread may hold latches
-    /// of its own, so **try** the value's latch and return an error rather than
+    /// locks, and never twice at once for one key, nor inside itself. That thread may
+    /// hold latches of its own, so **try** the value's latch and return an error rather than
     /// wait for it.
     ///
     /// After an error the entry stays dirty, and

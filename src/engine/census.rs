@@ -8,6 +8,7 @@ use super::residence::Bookmark;
 use super::shelf::Shelf;
 use super::state::State;
 use super::totals::saturate;
+use crate::sync::yield_now;
 use crate::{HoldKind, Holder, Leak, Leaks, Report, ScopeReport, Stats};
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -19,7 +20,7 @@ pub(super) struct Census {
     pub(super) holders: Vec<Holder>,
     /// Whether the pool has a hold of its own.
     pub(super) borrowed: bool,
-    /// Whether a lookup is under way, whose hold may be a mistake.
+    /// Whether there are more holds, which may be the mistakes of running lookups.
     pub(super) unsure: bool,
 }
 
@@ -48,8 +49,11 @@ impl State {
 
         let (borrows, loan) = (self.borrows_of(entry), self.loans.get(&entry));
         let sites = shelf.sites.as_ref().map(|sites| sites.of(entry));
-        let cartridges =
-            holds.saturating_sub(own + borrows + usize::from(loan.is_some()) + lookups);
+        let at_most = holds - own - borrows - usize::from(loan.is_some());
+        // A mistaken hold is never tracked.
+        let cartridges = at_most
+            .saturating_sub(lookups)
+            .max(sites.as_ref().map_or(0, Vec::len).min(at_most));
         let mut sites = sites.into_iter().flatten();
         let mut holders: Vec<Holder> = (0..cartridges)
             .map(|_| Holder::new(HoldKind::Cartridge, sites.next()))
@@ -61,7 +65,7 @@ impl State {
             path: shelf.path().to_owned(),
             holders,
             borrowed: borrows > 0,
-            unsure: lookups > 0,
+            unsure: cartridges < at_most,
         }
     }
 
@@ -131,10 +135,22 @@ impl Locked<'_> {
     pub(super) fn describe(&mut self, id: NodeId, entry: Entry) -> String {
         let shelf = Arc::clone(&self.nodes[id].shelf);
         self.borrow(id, entry);
-        let text = self.while_borrowed(|| shelf.contents.describe(entry));
+        let text = self.while_borrowed(move || shelf.contents.describe(entry));
         self.end_borrow(id, entry);
         self.enforce(id, false);
         text.unwrap_or_default()
+    }
+
+    /// Waits for running lookups until it is certain whether the entry is held.
+    fn settled_census(&mut self, mark: Bookmark) -> Option<(Entry, Census)> {
+        loop {
+            let entry = self.resolve_even_detached(mark)?;
+            let census = self.census(mark.node, entry, 0);
+            if !census.unsure || !census.holders.is_empty() {
+                return Some((entry, census));
+            }
+            self.unlocked(yield_now);
+        }
     }
 
     pub(super) fn leaks(&mut self, scope: NodeId) -> Leaks {
@@ -149,10 +165,9 @@ impl Locked<'_> {
             }
         }
         for mark in held {
-            let Some(entry) = self.resolve_even_detached(mark) else {
+            let Some((entry, census)) = self.settled_census(mark) else {
                 continue;
             };
-            let census = self.census(mark.node, entry, 0);
             if !census.holders.is_empty() {
                 let key = self.describe(mark.node, entry);
                 let leak = |holder| Leak::new(census.path.clone(), Some(key.clone()), holder);

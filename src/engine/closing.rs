@@ -127,12 +127,15 @@ impl Shelf {
         if state.nodes[self.node].handles > 0 {
             return;
         }
+        // With no handle left, another thread's `close` could have it pruned meanwhile.
+        state.nodes[self.node].anchors += 1;
         // These entries get no later chance, so each has its try.
         if self.contents.has_write_back
             && let Err(error) = state.flush(self.node, Reach::Own, usize::MAX)
         {
             state.chores.trash.push(Box::new(error));
         }
+        state.nodes[self.node].anchors -= 1;
         state.seal(self.node);
         state.empty(self.node);
         state.enforce(self.node, false);

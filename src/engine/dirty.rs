@@ -9,6 +9,7 @@ use super::raw::{AnyHold, Entry};
 use super::residence::Bookmark;
 use super::shelf::Shelf;
 use super::state::State;
+use super::threads;
 use super::ticks::Stamp;
 use crate::report::Named;
 use crate::sync::thread_local;
@@ -19,13 +20,11 @@ use std::sync::Arc;
 /// How many times hooks may fail before a call gives up.
 pub(super) const TRIES: usize = 4;
 
-thread_local! {
-    static IN_HOOK: Cell<bool> = const { Cell::new(false) };
-}
+/// How many hooks one thread may be inside at once, when hooks insert.
+const DEEPEST_HOOK: usize = 4;
 
-/// Whether this thread is running a write-back hook.
-pub(super) fn in_hook() -> bool {
-    IN_HOOK.with(Cell::get)
+thread_local! {
+    static HOOK_DEPTH: Cell<usize> = const { Cell::new(0) };
 }
 
 #[derive(Default)]
@@ -40,6 +39,7 @@ pub(super) struct DirtyRecord {
 pub(super) struct Save {
     pub(super) node: NodeId,
     pub(super) entry: Entry,
+    thread: usize,
 }
 
 impl AnyHold {
@@ -122,6 +122,7 @@ impl State {
             }
             self.withdraw(id, place.entry);
             self.enqueue(id, place.entry);
+            self.requeues += 1;
         }
     }
 
@@ -154,6 +155,13 @@ impl State {
         marks
     }
 
+    /// A hook never runs inside itself to make room, as it may have its file
+    /// locked. The call that runs the outer one carries on afterwards.
+    pub(super) fn may_run_hook(&self, id: NodeId) -> bool {
+        let is_outer = |save: &Save| save.node == id && save.thread == threads::identity();
+        HOOK_DEPTH.with(Cell::get) < DEEPEST_HOOK && !self.saves.iter().any(is_outer)
+    }
+
     /// Whether a hook is running for this entry or one that it may have replaced,
     /// whose older write could land last.
     pub(super) fn is_being_saved(&self, id: NodeId, entry: Entry) -> bool {
@@ -168,12 +176,16 @@ impl Locked<'_> {
     pub(super) fn save(&mut self, id: NodeId, entry: Entry) -> io::Result<()> {
         let shelf = Arc::clone(&self.nodes[id].shelf);
         self.borrow(id, entry);
-        self.saves.push(Save { node: id, entry });
+        self.saves.push(Save {
+            node: id,
+            entry,
+            thread: threads::identity(),
+        });
         entry.begin_save(Saver::Hook);
 
-        let outer = IN_HOOK.with(|in_hook| in_hook.replace(true));
-        let result = self.while_borrowed(|| shelf.contents.write_back(entry));
-        IN_HOOK.with(|in_hook| in_hook.set(outer));
+        let outer = HOOK_DEPTH.with(|depth| depth.replace(depth.get() + 1));
+        let result = self.while_borrowed(move || shelf.contents.write_back(entry));
+        HOOK_DEPTH.with(|depth| depth.set(outer));
 
         self.saves.retain(|save| save.entry != entry);
         let result = result.unwrap_or_else(|| Err(io::ErrorKind::Other.into()));
@@ -240,7 +252,7 @@ impl Locked<'_> {
                 return result.map(|()| true);
             }
             // The running hook may have read the value before its last change.
-            if in_hook() || !self.sleep_on_borrows(None) {
+            if HOOK_DEPTH.with(Cell::get) > 0 || !self.sleep_on_borrows(None) {
                 return Err(io::Error::new(
                     io::ErrorKind::WouldBlock,
                     "cannot flush from a write_back hook while a dirty entry's own hook is running",

@@ -1,6 +1,6 @@
 //! Evicting: for limits, for rules and for predicates.
 
-use super::dirty::{self, TRIES};
+use super::dirty::TRIES;
 use super::header::Flag;
 use super::locked::Locked;
 use super::node::{Node, NodeId};
@@ -52,10 +52,9 @@ pub(super) struct Pass {
 }
 
 impl Pass {
-    /// Hooks do not nest: the call that runs the outer one carries on afterwards.
     pub(super) fn new(may_save: bool) -> Pass {
         Pass {
-            may_save: may_save && !dirty::in_hook(),
+            may_save,
             saves_left: None,
             unsaved: Vec::new(),
             to_enforce: Vec::new(),
@@ -267,7 +266,7 @@ impl Locked<'_> {
             .count;
         let saves_left = pass.saves_left.get_or_insert(2 * pool_dirty + BATCH);
         // Meeting one of its own failures again means that it has tried them all.
-        pass.may_save &= *saves_left > 0 && !pass.unsaved.contains(&mark);
+        pass.may_save &= *saves_left > 0 && !pass.unsaved.contains(&mark) && self.may_run_hook(id);
         if !pass.may_save {
             return;
         }

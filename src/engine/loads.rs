@@ -302,8 +302,8 @@ impl<K: Key, V: Send + Sync + 'static> TypedShelf<K, V> {
             return Ok(hold);
         }
         let own = loop {
-            let waker = poll_fn(|context| Poll::Ready(context.waker().clone())).await;
-            match self.take_turn(hash, key, false, || waker.clone()) {
+            let mut waker = Some(poll_fn(|context| Poll::Ready(context.waker().clone())).await);
+            match self.take_turn(hash, key, false, || waker.take().expect("it is taken once")) {
                 Turn::Cached(hold) => {
                     drop(load);
                     return Ok(hold);

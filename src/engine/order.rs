@@ -122,18 +122,20 @@ impl State {
         reach: Reach,
         dirty_classes: &[Class],
     ) -> Option<Candidate> {
-        // Looking at a dirty class can requeue entries, and looking at the queue
-        // can set them aside, so the dirty classes come both first and last.
-        for class in dirty_classes {
-            self.oldest(scope, reach, *class);
+        loop {
+            let queued = self.oldest(scope, reach, Class::Queued);
+            let requeues = self.requeues;
+            let dirty = dirty_classes
+                .iter()
+                .filter_map(|class| self.oldest(scope, reach, *class));
+            let oldest = dirty
+                .chain(queued)
+                .min_by_key(|candidate| candidate.place.stamp);
+            // Looking at a dirty class can put an entry back, ahead of `queued`.
+            if self.requeues == requeues {
+                return oldest;
+            }
         }
-        let queued = self.oldest(scope, reach, Class::Queued);
-        let dirty = dirty_classes
-            .iter()
-            .filter_map(|class| self.oldest(scope, reach, *class));
-        dirty
-            .chain(queued)
-            .min_by_key(|candidate| candidate.place.stamp)
     }
 
     #[inline]

@@ -22,6 +22,8 @@ pub(super) struct State {
     pub(super) floors: usize,
     /// Each insert is stamped after this, which keeps queues in order across threads.
     pub(super) last_insert: Stamp,
+    /// How many set-aside entries have gone back to their queues.
+    pub(super) requeues: u64,
     /// Empty whenever the lock is free.
     pub(super) chores: Chores,
     pub(super) retired: VecDeque<Retired>,

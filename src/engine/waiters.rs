@@ -215,8 +215,15 @@ impl Request {
         let Some(answer) = answer else {
             return Poll::Pending;
         };
-        let mut state = self.shelf.lock();
-        state.waiters.answers.remove(&serial);
+        // Without chores, whose panic would leave the reservation with no owner.
+        self.shelf
+            .core
+            .state
+            .0
+            .lock()
+            .waiters
+            .answers
+            .remove(&serial);
         self.serial = None;
         Poll::Ready(answer.map(|()| serial))
     }
