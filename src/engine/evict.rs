@@ -9,7 +9,6 @@ use super::raw::{AnyHold, Entry, TypedShelf};
 use super::residence::Bookmark;
 use super::shelf::Shelf;
 use super::state::State;
-use super::threads;
 use super::ticks::Stamp;
 use super::totals::Amount;
 use crate::clock::{Nanos, nanos};
@@ -184,7 +183,7 @@ impl State {
 
 impl Locked<'_> {
     /// Evicts until the limits of `id` and its ancestors hold, or nothing more can go.
-    #[inline]
+    #[inline(never)]
     pub(super) fn enforce(&mut self, id: NodeId, may_save: bool) {
         if !self.enforce_quickly(id) {
             let path = self.ancestry(id).map(|(id, _)| id).collect();
@@ -273,7 +272,7 @@ impl Locked<'_> {
         *saves_left -= 1;
 
         if self.is_being_saved(id, entry) || !self.try_save(id, entry) {
-            let now = self.core.ticks.next(threads::number(), self.last_insert);
+            let now = self.core.ticks.next(self.last_insert);
             self.last_insert = now;
             self.postpone(mark, now);
             pass.unsaved.push(mark);
@@ -356,14 +355,12 @@ impl Shelf {
         state.enforce_along(scopes, true);
     }
 
-    /// Ends the last hold of a watched entry. The hold keeps the shelf only
-    /// until then, hence the `Arc`.
-    #[cold]
-    #[inline(never)]
-    pub(super) fn release_watched(shelf: Arc<Shelf>, entry: Entry) {
-        let mut state = shelf.lock();
-        state.release(shelf.node, entry);
-        state.enforce(shelf.node, false);
+    /// Ends the last hold of a watched entry. The hold keeps the shelf only until
+    /// then, so the caller needs an `Arc` of its own.
+    pub(super) fn release_watched(self: Arc<Self>, entry: Entry) {
+        let mut state = self.lock();
+        state.release(self.node, entry);
+        state.enforce(self.node, false);
     }
 }
 

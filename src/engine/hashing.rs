@@ -5,9 +5,9 @@ use foldhash::quality::SeedableRandomState;
 use std::hash::{BuildHasher, Hash, RandomState};
 use std::sync::LazyLock;
 
-pub(super) enum KeyHasher {
-    Fast(SeedableRandomState),
-    Keyed(RandomState),
+pub(super) struct KeyHasher {
+    fast: SeedableRandomState,
+    keyed: Option<RandomState>,
 }
 
 /// From the operating system's randomness, which foldhash's own seeds are not.
@@ -18,22 +18,28 @@ fn random_seed() -> u64 {
 impl KeyHasher {
     pub(super) fn new(keyed: bool) -> KeyHasher {
         static SHARED: LazyLock<SharedSeed> = LazyLock::new(|| SharedSeed::from_u64(random_seed()));
-        match keyed {
-            true => KeyHasher::Keyed(RandomState::new()),
-            false => KeyHasher::Fast(SeedableRandomState::with_seed(random_seed(), &SHARED)),
+        KeyHasher {
+            fast: SeedableRandomState::with_seed(random_seed(), &SHARED),
+            keyed: keyed.then(RandomState::new),
         }
     }
 
     #[inline]
     pub(super) fn hash<Q: Hash + ?Sized>(&self, key: &Q) -> u32 {
+        match &self.keyed {
+            None => self.fast_hash(key),
+            Some(hasher) => keyed_hash(hasher, key),
+        }
+    }
+
+    /// The same as `hash`, unless the hasher is keyed.
+    #[inline]
+    pub(super) fn fast_hash<Q: Hash + ?Sized>(&self, key: &Q) -> u32 {
         // Loom replays each model many times, and every run must take the same path.
         if cfg!(loom) {
             return foldhash::quality::FixedState::default().hash_one(key) as u32;
         }
-        match self {
-            KeyHasher::Fast(hasher) => hasher.hash_one(key) as u32,
-            KeyHasher::Keyed(hasher) => keyed_hash(hasher, key),
-        }
+        self.fast.hash_one(key) as u32
     }
 }
 

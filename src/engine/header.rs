@@ -125,11 +125,12 @@ impl Header {
     #[inline]
     pub(super) fn try_hold(&self, seen: Status) -> bool {
         let mut state = seen.0;
-        while state & (OPEN | TOO_MANY_HOLDS) == OPEN && Status(state).hash() == seen.hash() {
+        while state & (OPEN | TOO_MANY_HOLDS) == OPEN {
             let held = state + ONE_HOLD;
             match self.state.compare_exchange(state, held, AcqRel, Acquire) {
                 Ok(_) => return true,
-                Err(changed) => state = changed,
+                Err(changed) if Status(changed).hash() == seen.hash() => state = changed,
+                Err(_) => break,
             }
         }
         false

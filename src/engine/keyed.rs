@@ -7,7 +7,6 @@ use super::node::NodeId;
 use super::raw::{Entry, Hold, Loading, Lookup, Remains, TypedShelf};
 use super::residence::Bookmark;
 use super::state::State;
-use super::threads;
 use crate::sync::yield_now;
 use crate::{Cause, Held, Key};
 use std::borrow::Borrow;
@@ -19,6 +18,19 @@ use std::mem::ManuallyDrop;
 pub(super) enum Destination {
     Cache { replacing: Option<Entry> },
     HolderOnly,
+}
+
+impl State {
+    /// Admits a completed entry. The caller sees to the limits afterwards.
+    #[inline(never)]
+    pub(super) fn deliver(&mut self, id: NodeId, entry: Entry, destination: Destination) {
+        match destination {
+            Destination::Cache { replacing } if !self.nodes[id].closed => {
+                self.admit(id, entry, replacing)
+            }
+            _ => self.admit_uncached(id, entry),
+        }
+    }
 }
 
 impl<K: Key, V: Send + Sync + 'static> TypedShelf<K, V> {
@@ -34,21 +46,21 @@ impl<K: Key, V: Send + Sync + 'static> TypedShelf<K, V> {
         K: Borrow<Q>,
         Q: Hash + Eq + ?Sized,
     {
-        let hash = self.hash(key);
-        match self.look_up(hash, key, is_use, is_use) {
+        match self.look_up(key, is_use, is_use) {
             Lookup::Hit(hold) => Some(hold),
             Lookup::Miss => None,
-            Lookup::Unsure => self.hold_with_lock(hash, key, is_use),
+            Lookup::Unsure => self.hold_with_lock(key, is_use),
         }
     }
 
     #[cold]
     #[inline(never)]
-    fn hold_with_lock<Q>(&self, hash: u32, key: &Q, is_use: bool) -> Option<Hold<K, V>>
+    fn hold_with_lock<Q>(&self, key: &Q, is_use: bool) -> Option<Hold<K, V>>
     where
         K: Borrow<Q>,
-        Q: Eq + ?Sized,
+        Q: Hash + Eq + ?Sized,
     {
+        let hash = self.hash(key);
         let mut state = self.shelf().lock();
         let Some(entry) = self.find(&mut state, hash, key) else {
             if is_use {
@@ -73,7 +85,7 @@ impl<K: Key, V: Send + Sync + 'static> TypedShelf<K, V> {
 
     /// The key's cached entry, unless it has expired. `Eq` may panic here, so
     /// callers find before they change anything.
-    #[inline]
+    #[inline(always)]
     pub(super) fn find<Q>(&self, state: &mut State, hash: u32, key: &Q) -> Option<Entry>
     where
         K: Borrow<Q>,
@@ -94,14 +106,14 @@ impl<K: Key, V: Send + Sync + 'static> TypedShelf<K, V> {
         let hold = self.take_hold(&state, entry);
         if is_use {
             let shelf = self.shelf();
-            shelf.stamp_hit(entry, threads::number(), shelf.now());
+            shelf.stamp_hit(entry, shelf.now());
             shelf.readers.own_lane().count_hit();
         }
         state.finish().resume();
         hold
     }
 
-    #[inline]
+    #[inline(never)]
     pub(crate) fn insert(&self, key: K, value: V, heft: u64) -> Hold<K, V> {
         let hash = self.hash(&key);
         let mut state = self.shelf().lock();
@@ -117,10 +129,10 @@ impl<K: Key, V: Send + Sync + 'static> TypedShelf<K, V> {
     }
 
     pub(crate) fn hold_or_insert(&self, key: K, value: V, heft: u64) -> Hold<K, V> {
-        let hash = self.hash(&key);
-        let hold = match self.look_up(hash, &key, true, false) {
+        let hold = match self.look_up(&key, true, false) {
             Lookup::Hit(hold) => hold,
             Lookup::Miss | Lookup::Unsure => {
+                let hash = self.hash(&key);
                 let mut state = self.shelf().lock();
                 let Some(entry) = self.find(&mut state, hash, &key) else {
                     self.outdate_load(&mut state, hash, &key);
@@ -142,26 +154,33 @@ impl<K: Key, V: Send + Sync + 'static> TypedShelf<K, V> {
     }
 
     /// Completes an entry, makes room for it and unlocks.
-    #[inline]
+    #[inline(always)]
     pub(super) fn store(
         &self,
         mut state: Locked<'_>,
-        entry: Loading<K, V>,
-        (value, heft): (V, u64),
-        destination: Destination,
-    ) -> Hold<K, V> {
-        let hold = self.place(&mut state, entry, (value, heft), destination);
-        state.enforce(self.shelf().node, true);
-        self.finish_storing(state, hold)
-    }
-
-    #[inline]
-    pub(super) fn place(
-        &self,
-        state: &mut State,
         loading: Loading<K, V>,
         (value, heft): (V, u64),
         destination: Destination,
+    ) -> Hold<K, V> {
+        let (id, entry) = (self.shelf().node, loading.entry());
+        let locked: &mut State = &mut state;
+        let hold = self.complete(locked, loading, value, heft);
+        let is_new = matches!(destination, Destination::Cache { replacing: None });
+        if !(is_new && locked.admit_by_swap(id, entry)) {
+            locked.deliver(id, entry, destination);
+            state.enforce(id, true);
+        }
+        self.finish_storing(state, hold)
+    }
+
+    /// Gives a new entry its value, heft and stamp.
+    #[inline(always)]
+    pub(super) fn complete(
+        &self,
+        state: &mut State,
+        loading: Loading<K, V>,
+        value: V,
+        heft: u64,
     ) -> ManuallyDrop<Hold<K, V>> {
         let (shelf, entry) = (self.shelf(), loading.entry());
         let hold = self.fill(loading, value);
@@ -170,18 +189,12 @@ impl<K: Key, V: Send + Sync + 'static> TypedShelf<K, V> {
             shelf.core.ticks.reach(now);
             entry.set_time(now);
         }
-        state.last_insert = shelf.core.ticks.next(threads::number(), state.last_insert);
+        state.last_insert = shelf.core.ticks.next(state.last_insert);
         entry.set_stamp(state.last_insert);
-        match destination {
-            Destination::Cache { replacing } if !state.nodes[shelf.node].closed => {
-                state.admit(shelf.node, entry, replacing);
-            }
-            _ => state.admit_uncached(shelf.node, entry),
-        }
         hold
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn finish_storing(
         &self,
         mut state: Locked<'_>,

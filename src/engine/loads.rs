@@ -254,14 +254,13 @@ impl<K: Key, V: Send + Sync + 'static> TypedShelf<K, V> {
         key: K,
         load: impl FnOnce(&K) -> Result<(V, u64), E>,
     ) -> Result<Hold<K, V>, E> {
-        let hash = self.hash(&key);
-        match self.look_up(hash, &key, true, false) {
+        match self.look_up(&key, true, false) {
             Lookup::Hit(hold) => {
                 // Rust leaks a return value if a later destructor panics.
                 drop((key, load));
                 Ok(hold)
             }
-            Lookup::Miss | Lookup::Unsure => self.load(hash, key, load),
+            Lookup::Miss | Lookup::Unsure => self.load(self.hash(&key), key, load),
         }
     }
 
@@ -297,7 +296,7 @@ impl<K: Key, V: Send + Sync + 'static> TypedShelf<K, V> {
         load: impl Future<Output = Result<(V, u64), E>>,
     ) -> Result<Hold<K, V>, E> {
         let hash = self.hash(&key);
-        if let Lookup::Hit(hold) = self.look_up(hash, &key, true, false) {
+        if let Lookup::Hit(hold) = self.look_up(&key, true, false) {
             drop((key, load));
             return Ok(hold);
         }

@@ -9,7 +9,7 @@ use super::state::State;
 use crate::Cause;
 use crate::sync::MutexGuard;
 use std::any::Any;
-use std::mem::take;
+use std::mem::{ManuallyDrop, take};
 use std::ops::{Deref, DerefMut};
 use std::panic::{self, AssertUnwindSafe};
 use std::sync::Arc;
@@ -89,10 +89,12 @@ impl<'a> Locked<'a> {
     }
 
     /// Unlocks, and leaves it to the caller when a panic goes on.
-    #[inline]
-    pub(super) fn finish(mut self) -> Caught {
-        self.unlock();
-        take(&mut self.caught)
+    #[inline(always)]
+    pub(super) fn finish(self) -> Caught {
+        // Nothing is left to drop, and its destructor is too large to inline.
+        let mut locked = ManuallyDrop::new(self);
+        locked.unlock();
+        take(&mut locked.caught)
     }
 
     /// Runs `code` without the lock. Returns `None` if it panicked.
@@ -116,7 +118,7 @@ impl<'a> Locked<'a> {
         self.guard = Some(self.core.state.0.lock());
     }
 
-    #[inline]
+    #[inline(always)]
     fn unlock(&mut self) {
         if self.chores.is_empty() && self.retired.is_empty() && self.waiters.is_empty() {
             self.guard = None;

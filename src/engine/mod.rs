@@ -26,6 +26,7 @@ mod shelf;
 mod sites;
 mod state;
 mod strict;
+mod swap;
 mod table;
 mod threads;
 mod ticks;

@@ -75,6 +75,7 @@ impl Queue {
                 break;
             }
             self.fresh.pop_front();
+            self.look_ahead();
             self.push(place);
         }
         while let Some(mut first) = self.refiled.peek_mut() {
@@ -101,6 +102,17 @@ impl Queue {
             let popped = self.refiled.peek_mut().map(PeekMut::pop);
             assert!(popped.is_some_and(|place| place.0.entry == entry));
         }
+    }
+
+    /// Starts loading the entries that are soon to be looked at, and gives one
+    /// that an earlier call has had time to load.
+    #[inline]
+    pub(super) fn look_ahead(&self) -> Option<Entry> {
+        if let Some(first) = self.refiled.peek() {
+            first.0.entry.prefetch();
+        }
+        self.fresh.get(4)?.prefetch();
+        self.fresh.get(1).copied()
     }
 
     pub(super) fn retain(&mut self, mut keep: impl FnMut(Entry) -> bool) {

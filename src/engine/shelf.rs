@@ -46,6 +46,8 @@ pub(crate) struct Shelf {
     pub(super) contents: Contents,
     pub(super) sites: Option<Box<Sites>>,
     pub(super) timed: bool,
+    /// Untimed and with the fast hash, which gives it the shortest hit path.
+    pub(super) plain: bool,
     pub(super) max_idle: Option<Nanos>,
     /// The node's current table.
     table: AtomicPtr<Table>,
@@ -77,6 +79,7 @@ impl Shelf {
             readers: Readers::default(),
             contents,
             timed: settings.timed,
+            plain: !settings.timed && !settings.keyed_hash,
             max_idle: settings.max_idle.filter(|_| settings.timed),
             table: AtomicPtr::default(),
             replacements: AtomicU64::new(0),
@@ -120,13 +123,13 @@ impl Shelf {
     }
 
     #[inline(always)]
-    pub(super) fn stamp_hit(&self, entry: Entry, thread: usize, now: Option<Nanos>) {
+    pub(super) fn stamp_hit(&self, entry: Entry, now: Option<Nanos>) {
         let ticks = &self.core.ticks;
         if let Some(now) = now {
             ticks.reach(now);
             entry.set_time(now);
         }
-        entry.set_stamp(ticks.next(thread, entry.stamp()) | REUSED);
+        entry.set_stamp(ticks.next(entry.stamp()) | REUSED);
     }
 
     pub(super) fn expiry_of(&self, entry: Entry) -> Nanos {

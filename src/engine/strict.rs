@@ -281,13 +281,10 @@ impl<K: Key, V: Send + Sync + 'static> TypedShelf<K, V> {
                 if let Some(load) = load {
                     state.outdate(id, load);
                 }
-                let entry = self.begin(&mut state, hash, key);
-                let hold = self.place(
-                    &mut state,
-                    entry,
-                    (value, heft),
-                    Destination::Cache { replacing },
-                );
+                let loading = self.begin(&mut state, hash, key);
+                let entry = loading.entry();
+                let hold = self.complete(&mut state, loading, value, heft);
+                state.deliver(id, entry, Destination::Cache { replacing });
                 state.end_pass(effort.pass);
                 return Ok(self.finish_storing(state, hold));
             };

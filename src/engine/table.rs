@@ -3,7 +3,7 @@
 //! Entries never move within a table, so a reader cannot miss one that stays. A
 //! table never changes size; its owner builds another.
 
-use super::raw::{AtomicEntry, Entry};
+use super::raw::{AtomicEntry, Entry, prefetch};
 use crate::sync::{AtomicU64, Ordering::*};
 
 const SLOTS: usize = if cfg!(loom) { 2 } else { 7 };
@@ -71,6 +71,11 @@ impl Table {
         } else {
             bucket + 1
         }
+    }
+
+    #[inline]
+    pub(super) fn prefetch(&self, hash: u32) {
+        prefetch(self.buckets.as_ptr().wrapping_add(self.home(hash)));
     }
 
     /// Offers `accept` the entries that may have `hash`, until it takes one.

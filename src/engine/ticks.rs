@@ -1,8 +1,8 @@
 //! The logical clock that orders uses.
 
-use super::threads::PerThread;
 use crate::clock::Nanos;
-use crate::sync::{AtomicU64, Ordering::*};
+use crate::sync::{AtomicU64, Ordering::*, thread_local};
+use std::cell::Cell;
 
 /// When an entry was last used, by the logical clock. The low bits are flags.
 pub(super) type Stamp = u64;
@@ -16,53 +16,52 @@ const ONE_TICK: Stamp = FLAGS + 1;
 /// error of the order across threads, and spreads the cost of the shared write.
 const SLACK: Stamp = 256 * ONE_TICK;
 
-#[derive(Default)]
-#[repr(align(64))]
-struct ThreadTick(AtomicU64);
+thread_local! {
+    /// The last stamp that this thread took, in any pool.
+    static LAST: Cell<Stamp> = const { Cell::new(0) };
+}
 
 #[derive(Default)]
 #[repr(align(64))]
-struct Published {
-    /// No thread is more than `SLACK` past this.
-    tick: AtomicU64,
-    /// Every use at an earlier time has a stamp of at most `tick`.
+pub(super) struct Ticks {
+    /// No stamp is `SLACK` or more past this.
+    published: AtomicU64,
+    /// Every use at an earlier time has a stamp of at most `published`.
     time: AtomicU64,
 }
 
-#[derive(Default)]
-pub(super) struct Ticks {
-    published: Published,
-    threads: PerThread<ThreadTick>,
-}
-
 impl Ticks {
-    /// A stamp later than `after` and than all that `thread` took before.
+    /// A stamp later than `after` and than all that this thread took before.
     #[inline]
-    pub(super) fn next(&self, thread: usize, after: Stamp) -> Stamp {
-        let own = &self.threads.get(thread).0;
-        let published = self.published.tick.load(Relaxed);
-        let tick = (own.load(Relaxed).max(published).max(after) | FLAGS) + 1;
-        own.store(tick, Relaxed);
+    pub(super) fn next(&self, after: Stamp) -> Stamp {
+        let published = self.published.load(Relaxed);
+        let tick = LAST.with(|last| {
+            last.set((last.get().max(published).max(after) | FLAGS) + 1);
+            last.get()
+        });
         if tick - published >= SLACK {
-            self.published.tick.fetch_max(tick, Relaxed);
+            self.publish(tick);
         }
         tick
+    }
+
+    #[cold]
+    fn publish(&self, tick: Stamp) {
+        self.published.fetch_max(tick, Relaxed);
     }
 
     /// Makes later stamps exceed those of all earlier times, so that an age
     /// rule can stop at the first entry that is young enough.
     #[inline]
     pub(super) fn reach(&self, now: Nanos) {
-        if now > self.published.time.load(Acquire) {
-            self.publish_all(now);
+        if now > self.time.load(Acquire) {
+            self.skip_ahead(now);
         }
     }
 
     #[cold]
-    fn publish_all(&self, now: Nanos) {
-        let ticks = self.threads.iter().map(|(_, tick)| tick.0.load(Relaxed));
-        let latest = ticks.max().unwrap_or(0);
-        self.published.tick.fetch_max(latest, Relaxed);
-        self.published.time.fetch_max(now, Release);
+    fn skip_ahead(&self, now: Nanos) {
+        self.published.fetch_add(SLACK, Relaxed);
+        self.time.fetch_max(now, Release);
     }
 }

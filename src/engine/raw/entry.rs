@@ -37,7 +37,25 @@ impl Deref for Entry {
     }
 }
 
+/// Starts loading a cache line, where the processor has a way to.
+#[inline]
+pub(in crate::engine) fn prefetch<T>(address: *const T) {
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: it is only a hint, for any address, and every x86-64 has SSE.
+    unsafe {
+        use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
+        _mm_prefetch(address.cast(), _MM_HINT_T0);
+    }
+    let _ = address;
+}
+
 impl Entry {
+    #[inline]
+    pub(in crate::engine) fn prefetch(self) {
+        prefetch(self.0.as_ptr());
+        prefetch(self.0.as_ptr().wrapping_add(1));
+    }
+
     #[inline]
     pub(in crate::engine) fn address(self) -> usize {
         self.0.addr().get()

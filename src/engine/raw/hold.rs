@@ -20,8 +20,57 @@ pub(crate) type Types<K, V> = PhantomData<fn(K, V) -> (K, V)>;
 /// One hold on an entry of any types. Dropping it releases the hold.
 pub(crate) struct AnyHold {
     entry: Entry,
+    home: Home,
+}
+
+/// A hold's shelf, or with the low bit set its boxed [`Tracked`]. One word, so
+/// that a hold lives in two registers.
+#[derive(Clone, Copy)]
+struct Home(NonNull<Shelf>);
+
+struct Tracked {
     shelf: NonNull<Shelf>,
-    ticket: Option<Ticket>,
+    ticket: Ticket,
+}
+
+impl Home {
+    #[inline]
+    fn tracked(self) -> Option<*mut Tracked> {
+        (self.0.addr().get() & 1 == 1)
+            .then(|| self.0.as_ptr().map_addr(|address| address - 1).cast())
+    }
+
+    #[inline]
+    fn shelf(self) -> NonNull<Shelf> {
+        // SAFETY: the box lives until `untracked`, which is given the hold's only `Home`.
+        self.tracked()
+            .map_or(self.0, |tracked| unsafe { (*tracked).shelf })
+    }
+
+    #[cold]
+    fn with_ticket(self, ticket: Ticket) -> Home {
+        assert!(self.tracked().is_none());
+        let tracked = NonNull::from(Box::leak(Box::new(Tracked {
+            shelf: self.0,
+            ticket,
+        })));
+        Home(tracked.map_addr(|address| address | 1).cast())
+    }
+
+    /// # Safety
+    /// It is the `Home` of a live hold on `entry`, and no copy of it is used again.
+    #[cold]
+    unsafe fn untracked(self, entry: Entry) -> Home {
+        let Some(tracked) = self.tracked() else {
+            return self;
+        };
+        // SAFETY: `with_ticket` leaked this box, and the hold keeps the shelf (M3).
+        unsafe {
+            let tracked = Box::from_raw(tracked);
+            tracked.shelf.as_ref().forget_site(entry, tracked.ticket);
+            Home(tracked.shelf)
+        }
+    }
 }
 
 // SAFETY: it is a shared reference to a `Shelf`, which is `Sync`, and an `Entry`.
@@ -44,9 +93,8 @@ impl AnyHold {
         AnyHold {
             entry,
             // SAFETY: an `Arc` is never null. `as_ptr` keeps the right to reach
-            // its count, which `keep_shelf` needs.
-            shelf: unsafe { NonNull::new_unchecked(Arc::as_ptr(shelf).cast_mut()) },
-            ticket: None,
+            // its count, which `into_parts` needs.
+            home: Home(unsafe { NonNull::new_unchecked(Arc::as_ptr(shelf).cast_mut()) }),
         }
     }
 
@@ -58,41 +106,28 @@ impl AnyHold {
     #[inline]
     pub(crate) fn shelf(&self) -> &Shelf {
         // SAFETY: the hold keeps the entry's contents, and they keep the shelf (M3).
-        unsafe { self.shelf.as_ref() }
-    }
-
-    /// The shelf, for use after the hold has ended.
-    fn keep_shelf(&self) -> Arc<Shelf> {
-        // SAFETY: the pointer came from `Arc::as_ptr`, and that `Arc` is alive (M3).
-        unsafe {
-            Arc::increment_strong_count(self.shelf.as_ptr());
-            Arc::from_raw(self.shelf.as_ptr())
-        }
-    }
-
-    /// Records where the hold was taken, if the pool tracks that.
-    #[inline]
-    pub(in crate::engine) fn track(&mut self, site: Site) {
-        let entry = self.entry;
-        self.ticket = self
-            .shelf()
-            .sites
-            .as_ref()
-            .map(|sites| sites.add(entry, site));
-    }
-
-    #[inline]
-    pub(in crate::engine) fn untrack(&mut self) {
-        if let Some(ticket) = self.ticket.take() {
-            self.shelf().forget_site(self.entry, ticket);
-        }
+        unsafe { self.home.shelf().as_ref() }
     }
 
     /// Gives up the guard but not the hold, which the caller must end under the lock.
-    pub(in crate::engine) fn into_parts(mut self) -> (Arc<Shelf>, Entry) {
-        self.untrack();
+    pub(in crate::engine) fn into_parts(self) -> (Arc<Shelf>, Entry) {
         let hold = ManuallyDrop::new(self);
-        (hold.keep_shelf(), hold.entry)
+        // SAFETY: the hold is live and its guard is not used again. The pointer came
+        // from `Arc::as_ptr`, and that `Arc` is alive (M3).
+        unsafe {
+            let shelf = hold.home.untracked(hold.entry).0.as_ptr();
+            Arc::increment_strong_count(shelf);
+            (Arc::from_raw(shelf), hold.entry)
+        }
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn release_slowly(self) {
+        let (shelf, entry) = self.into_parts();
+        if !entry.try_release() {
+            shelf.release_watched(entry);
+        }
     }
 
     /// The key and value. Panics unless the entry has these types.
@@ -107,9 +142,8 @@ impl AnyHold {
 impl Drop for AnyHold {
     #[inline]
     fn drop(&mut self) {
-        self.untrack();
-        if !self.entry.try_release() {
-            Shelf::release_watched(self.keep_shelf(), self.entry);
+        if self.home.tracked().is_some() || !self.entry.try_release() {
+            AnyHold { ..*self }.release_slowly();
         }
     }
 }
@@ -138,9 +172,12 @@ impl<K, V> Hold<K, V> {
         &self.0
     }
 
+    /// Records where the hold was taken, if the pool tracks that.
     #[inline]
     pub(crate) fn tracked(mut self, site: Site) -> Self {
-        self.0.track(site);
+        if let Some(sites) = &self.0.shelf().sites {
+            self.0.home = self.0.home.with_ticket(sites.add(self.0.entry, site));
+        }
         self
     }
 
@@ -148,8 +185,8 @@ impl<K, V> Hold<K, V> {
     #[inline]
     pub(crate) fn share(&self) -> Self {
         self.0.entry.hold();
-        let ticket = None;
-        Hold(AnyHold { ticket, ..self.0 }, PhantomData)
+        let home = Home(self.0.home.shelf());
+        Hold(AnyHold { home, ..self.0 }, PhantomData)
     }
 
     /// As [`AnyHold::into_parts`].

@@ -1,9 +1,11 @@
 //! The hit path: finding and holding an entry without a lock.
 
+use super::entry::Entry;
 use super::hold::{Hold, TypedShelf};
 use crate::Key;
 use crate::engine::threads;
 use std::borrow::Borrow;
+use std::hash::Hash;
 
 pub(in crate::engine) enum Lookup<K, V> {
     Hit(Hold<K, V>),
@@ -12,24 +14,67 @@ pub(in crate::engine) enum Lookup<K, V> {
     Unsure,
 }
 
+enum NoHit {
+    Miss,
+    Unsure,
+}
+
 impl<K: Key, V: Send + Sync + 'static> TypedShelf<K, V> {
     /// `is_use` stamps and counts a hit; `count_miss` counts a miss.
     #[inline(always)]
     pub(in crate::engine) fn look_up<Q>(
         &self,
-        hash: u32,
         key: &Q,
         is_use: bool,
         count_miss: bool,
     ) -> Lookup<K, V>
     where
         K: Borrow<Q>,
-        Q: Eq + ?Sized,
+        Q: Hash + Eq + ?Sized,
+    {
+        // A hit mostly waits for memory. The fewer its instructions, the sooner
+        // the processor starts on the next one's loads.
+        let held = match self.shelf().plain {
+            true => self.search::<Q, true>(key, is_use, count_miss),
+            false => self.search_in_general(key, is_use, count_miss),
+        };
+        match held {
+            // SAFETY: the entry is this shelf's, and `search` gives up its hold.
+            Ok(entry) => Lookup::Hit(unsafe { self.adopt(entry) }),
+            Err(NoHit::Miss) => Lookup::Miss,
+            Err(NoHit::Unsure) => Lookup::Unsure,
+        }
+    }
+
+    #[inline(never)]
+    fn search_in_general<Q>(&self, key: &Q, is_use: bool, count_miss: bool) -> Result<Entry, NoHit>
+    where
+        K: Borrow<Q>,
+        Q: Hash + Eq + ?Sized,
+    {
+        self.search::<Q, false>(key, is_use, count_miss)
+    }
+
+    /// Gives the key's entry, with a hold that the caller then owns.
+    #[inline(always)]
+    fn search<Q, const PLAIN: bool>(
+        &self,
+        key: &Q,
+        is_use: bool,
+        count_miss: bool,
+    ) -> Result<Entry, NoHit>
+    where
+        K: Borrow<Q>,
+        Q: Hash + Eq + ?Sized,
     {
         let shelf = self.shelf();
+        let hash = match PLAIN {
+            true => shelf.hasher.fast_hash(key),
+            false => shelf.hasher.hash(key),
+        };
         let thread = threads::number();
         let Some(read) = shelf.readers.enter(thread, hash) else {
-            return Lookup::Unsure;
+            return Err(NoHit::Unsure);
         };
         let replacements = shelf.replacements();
         // SAFETY: the table was current during `read`, so it is not freed until
@@ -43,18 +88,18 @@ impl<K: Key, V: Send + Sync + 'static> TypedShelf<K, V> {
         let Some((entry, status)) = found else {
             // A replaced entry's memory may have passed to another key between
             // the reads of its slot and of its hash.
-            if shelf.replacements() != replacements || shelf.has_expired_entries() {
-                return Lookup::Unsure;
+            if shelf.replacements() != replacements || (!PLAIN && shelf.has_expired_entries()) {
+                return Err(NoHit::Unsure);
             }
             if count_miss {
                 read.lane().count_miss();
             }
-            return Lookup::Miss;
+            return Err(NoHit::Miss);
         };
 
-        let now = shelf.now();
+        let now = if PLAIN { None } else { shelf.now() };
         if now.is_some_and(|now| shelf.may_have_expired(entry, now)) || !entry.try_hold(status) {
-            return Lookup::Unsure;
+            return Err(NoHit::Unsure);
         }
         // SAFETY: the entry is this shelf's, and `try_hold` took a hold on it
         // while it was open, and so had contents (M2).
@@ -63,12 +108,13 @@ impl<K: Key, V: Send + Sync + 'static> TypedShelf<K, V> {
             // Released before `read` ends, so that a remover who sees this hold
             // also sees the read that explains it.
             drop(hold);
-            return Lookup::Unsure;
+            return Err(NoHit::Unsure);
         }
+        std::mem::forget(hold);
         if is_use {
-            shelf.stamp_hit(entry, thread, now);
+            shelf.stamp_hit(entry, now);
             read.lane().count_hit();
         }
-        Lookup::Hit(hold)
+        Ok(entry)
     }
 }

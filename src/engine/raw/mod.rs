@@ -19,6 +19,6 @@ mod lookup;
 
 pub(crate) use contents::Hooks;
 pub(super) use contents::{Contents, Remains};
-pub(super) use entry::{AtomicEntry, Entry, Spares};
+pub(super) use entry::{AtomicEntry, Entry, Spares, prefetch};
 pub(crate) use hold::{AnyHold, Hold, Loading, TypedShelf, Types};
 pub(super) use lookup::Lookup;
