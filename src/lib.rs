@@ -69,3 +69,9 @@ pub use report::{Report, ScopeReport, Stats};
 pub use reservation::Reservation;
 pub use scope::Scope;
 pub use victim::{AnyVictim, AnyVictims, Victim, Victims};
+
+/// Runs the code of the manual as tests.
+#[cfg(doctest)]
+#[doc = include_str!("../README.md")]
+#[doc = include_str!("../docs/guide.md")]
+struct Manual;
