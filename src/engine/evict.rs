@@ -135,6 +135,19 @@ impl State {
         self.oversize_to_save.is_empty()
     }
 
+    /// Meets the limits over `id` as far as clean entries can, without unlocking.
+    pub(super) fn enforce_with_clean(&mut self, id: NodeId) {
+        let mut next = Some(id);
+        while let Some(scope) = next {
+            while self.nodes[scope].is_over_limit()
+                && let Some(candidate) = self.next_candidate(scope, Reach::Subtree, &[])
+            {
+                self.evict_queued(candidate, Cause::Evicted);
+            }
+            next = self.nodes[scope].parent;
+        }
+    }
+
     /// The unheld entries last used before `cutoff`, oldest first.
     pub(super) fn aged(&mut self, scope: NodeId, reach: Reach, cutoff: Nanos) -> Vec<Bookmark> {
         let nodes = match reach {
@@ -241,7 +254,14 @@ impl Locked<'_> {
         };
         let (entry, heft) = (candidate.place.entry, candidate.place.entry.heft());
         if candidate.class != Class::Queued {
+            let (mark, was_oversize) = (
+                Bookmark::new(candidate.node, entry),
+                entry.is(Flag::Oversize),
+            );
             self.save_for(pass, candidate.node, entry);
+            if was_oversize && self.resolve(mark).is_none() {
+                pass.count(heft);
+            }
         } else if self.evict_queued(candidate, Cause::Evicted) {
             self.count_eviction(pass, heft);
         }
@@ -401,8 +421,8 @@ impl<K: 'static, V: 'static> TypedShelf<K, V> {
             }
         }
         let evicted = pass.evicted;
+        pass.to_enforce.extend(state.ancestry(id).map(|(id, _)| id));
         state.end_pass(pass);
-        state.enforce(id, true);
         evicted
     }
 }

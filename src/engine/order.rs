@@ -95,7 +95,8 @@ impl Node {
     /// Whether losing `heft` would take it below its floor, once what is
     /// already on its way out has gone.
     fn needs(&self, heft: u64) -> bool {
-        let leaving = self.subtree.of(Flag::Lent).heft + self.subtree.of(Flag::Oversize).heft;
+        let leaving = self.subtree.of(Flag::Lent).heft + self.subtree.of(Flag::Oversize).heft
+            - self.subtree.lent_oversize.heft;
         self.floor > 0
             && self.subtree.all.heft < leaving + Heft::from(heft) + Heft::from(self.floor)
     }
@@ -189,7 +190,8 @@ impl State {
     /// The node, below `scope`, whose floor protects `entry` from that scope.
     #[inline]
     pub(super) fn floor_over(&self, id: NodeId, scope: NodeId, entry: Entry) -> Option<NodeId> {
-        if self.floors == 0 {
+        // An oversize entry is leaving anyway.
+        if self.floors == 0 || entry.is(Flag::Oversize) {
             return None;
         }
         let mut below_scope = self.ancestry(id).take_while(|(id, _)| *id != scope);

@@ -142,6 +142,10 @@ impl State {
             totals.all.heft = totals.all.heft - old + new;
             totals.reserved = totals.reserved - old + new;
         });
+        // It fills a floor, which frees entries that kept a count limit from holding.
+        if new > old && self.floors > 0 {
+            self.enforce_with_clean(id);
+        }
     }
 
     pub(super) fn remove_reservation(&mut self, id: NodeId, serial: u64) {

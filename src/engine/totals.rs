@@ -66,6 +66,8 @@ pub(super) struct Totals {
     /// Entries and reservations.
     pub(super) all: Amount,
     pub(super) reserved: Heft,
+    /// What is in the sums of both those flags.
+    pub(super) lent_oversize: Amount,
     by_flag: [Amount; TALLIED.len()],
 }
 
@@ -84,6 +86,11 @@ impl Totals {
     pub(super) fn of_mut(&mut self, flag: Flag) -> &mut Amount {
         &mut self.by_flag[Self::position(flag)]
     }
+}
+
+#[inline]
+pub(super) fn is_lent_oversize(entry: Entry) -> bool {
+    entry.is(Flag::Lent) && entry.is(Flag::Oversize)
 }
 
 impl State {
@@ -121,12 +128,16 @@ impl State {
             for flag in TALLIED.into_iter().filter(|flag| entry.is(*flag)) {
                 self.adjust(id, |totals| apply(totals.of_mut(flag), amount));
             }
+            if is_lent_oversize(entry) {
+                self.adjust(id, |totals| apply(&mut totals.lent_oversize, amount));
+            }
         }
     }
 
     /// Sets a tallied flag on a charged entry.
     pub(super) fn tally(&mut self, id: NodeId, entry: Entry, flag: Flag, on: bool) {
         if entry.is(flag) != on {
+            let was_lent_oversize = is_lent_oversize(entry);
             entry.set(flag, on);
             let apply = if on {
                 Amount::add_assign
@@ -135,6 +146,9 @@ impl State {
             };
             let amount = Amount::of(entry);
             self.adjust(id, |totals| apply(totals.of_mut(flag), amount));
+            if is_lent_oversize(entry) != was_lent_oversize {
+                self.adjust(id, |totals| apply(&mut totals.lent_oversize, amount));
+            }
         }
     }
 }

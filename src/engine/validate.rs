@@ -6,7 +6,7 @@ use super::order::Class;
 use super::raw::Entry;
 use super::shelf::Shelf;
 use super::state::State;
-use super::totals::{Amount, Heft, Totals};
+use super::totals::{Amount, Heft, Totals, is_lent_oversize};
 use super::tournament::NEVER;
 use std::collections::BTreeSet;
 
@@ -110,6 +110,9 @@ impl State {
         for entry in node.table.entries().chain(node.detached.iter().copied()) {
             anchors += 1;
             totals.all += Amount::of(entry);
+            if is_lent_oversize(entry) {
+                totals.lent_oversize += Amount::of(entry);
+            }
             for flag in TALLIED.into_iter().filter(|flag| entry.is(*flag)) {
                 *totals.of_mut(flag) += Amount::of(entry);
             }
@@ -130,6 +133,7 @@ impl State {
             let child = &self.nodes[*child].subtree;
             totals.all += child.all;
             totals.reserved += child.reserved;
+            totals.lent_oversize += child.lent_oversize;
             for flag in TALLIED {
                 *totals.of_mut(flag) += child.of(flag);
             }
