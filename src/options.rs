@@ -84,6 +84,14 @@ impl<K, V> Options<K, V> {
         self
     }
 
+    /// Seeds the default hash with `seed` instead of at random, so that a test or
+    /// a simulation under [`Policy::Adaptive`](crate::Policy::Adaptive) repeats
+    /// exactly. Anyone who knows the seed can make keys collide.
+    pub fn hash_seed(mut self, seed: u64) -> Self {
+        self.settings.hash_seed = Some(seed);
+        self
+    }
+
     /// Saves a dirty entry, so that it can be evicted or flushed.
     ///
     /// The hook runs on whichever thread needs the room, outside the pool's

@@ -2,7 +2,7 @@
 
 use crate::clock::Clock;
 use crate::engine::{Core, Settings, Shelf};
-use crate::{ManualClock, Scope};
+use crate::{ManualClock, Policy, Scope};
 use std::fmt;
 use std::ops::Deref;
 
@@ -70,6 +70,7 @@ pub struct PoolBuilder {
     settings: Settings,
     clock: Option<ManualClock>,
     track_holds: bool,
+    policy: Policy,
 }
 
 impl Default for PoolBuilder {
@@ -77,6 +78,7 @@ impl Default for PoolBuilder {
         PoolBuilder {
             settings: Settings::default(),
             clock: None,
+            policy: Policy::default(),
             track_holds: cfg!(debug_assertions),
         }
     }
@@ -92,6 +94,12 @@ impl PoolBuilder {
     /// Limits the number of entries. 0 means 0.
     pub fn max_count(mut self, count: usize) -> Self {
         self.settings.max_count = count;
+        self
+    }
+
+    /// Chooses which entries go first. The default is [`Policy::Lru`].
+    pub fn policy(mut self, policy: Policy) -> Self {
+        self.policy = policy;
         self
     }
 
@@ -112,7 +120,10 @@ impl PoolBuilder {
     /// Makes the pool.
     pub fn build(self) -> Pool {
         let clock = self.clock.map_or_else(Clock::system, Clock::manual);
-        let root = Shelf::root(Core::new(clock, self.track_holds), &self.settings);
+        let root = Shelf::root(
+            Core::new(clock, self.track_holds, self.policy),
+            &self.settings,
+        );
         Pool {
             scope: Scope::new(root),
         }

@@ -1,5 +1,6 @@
 //! Figures about a pool, and how they print.
 
+use crate::Policy;
 use std::fmt::{self, Display};
 use std::ops::AddAssign;
 
@@ -108,6 +109,11 @@ pub struct ScopeReport {
 pub struct Report {
     /// The scope that was asked, then each below it, before its own children.
     pub scopes: Vec<ScopeReport>,
+    /// The pool's policy.
+    pub policy: Policy,
+    /// The memory in which the whole pool's policy remembers evicted keys. It is
+    /// not part of any heft.
+    pub history_bytes: usize,
 }
 
 type Cell = fn(&ScopeReport) -> Option<String>;
@@ -173,6 +179,13 @@ impl Display for Report {
             for (cells, width) in columns.iter().zip(&widths).skip(1) {
                 write!(f, "  {:>width$}", cells[row])?;
             }
+        }
+        if self.policy == Policy::Adaptive {
+            write!(
+                f,
+                "\nadaptive policy, with {} bytes of history",
+                self.history_bytes
+            )?;
         }
         Ok(())
     }

@@ -138,9 +138,9 @@ impl Scope {
     /// It passes over held entries. It saves a dirty one through its magazine's
     /// hook first, and passes over it if there is none or that fails.
     ///
-    /// The least recently used entry goes first. From one thread that order is
-    /// exact; otherwise a use may be ranked before at most 256 earlier uses of
-    /// each other thread.
+    /// Under [`Policy::Lru`](crate::Policy::Lru) the least recently used entry
+    /// goes first. From one thread that order is exact; otherwise a use may be
+    /// ranked before at most 256 earlier uses of each other thread.
     ///
     /// ```
     /// use magazine::{Evict, Pool};

@@ -9,7 +9,7 @@ use super::shelf::Shelf;
 use super::state::State;
 use super::totals::saturate;
 use crate::sync::yield_now;
-use crate::{HoldKind, Holder, Leak, Leaks, Report, ScopeReport, Stats};
+use crate::{HoldKind, Holder, Leak, Leaks, Policy, Report, ScopeReport, Stats};
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
@@ -126,7 +126,15 @@ impl State {
             }
         }
         scopes.reverse();
-        Report { scopes }
+        Report {
+            scopes,
+            policy: if self.adaptive {
+                Policy::Adaptive
+            } else {
+                Policy::Lru
+            },
+            history_bytes: self.ghosts.bytes(),
+        }
     }
 }
 

@@ -121,7 +121,7 @@ impl State {
                 return Some(place);
             }
             self.withdraw(id, place.entry);
-            self.enqueue(id, place.entry);
+            self.requeue(id, place.entry);
             self.requeues += 1;
         }
     }

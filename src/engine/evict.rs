@@ -95,6 +95,9 @@ impl State {
             Cause::Expired => stats.expirations += 1,
             _ => stats.evictions += 1,
         }
+        if self.adaptive && cause == Cause::Evicted && !entry.is(Flag::Oversize) {
+            self.remember(id, entry);
+        }
         self.uncache(id, entry);
         self.bury(id, entry, Some(cause));
     }
@@ -125,7 +128,7 @@ impl State {
             }
             match self.next_candidate(scope, Reach::Subtree, &[Class::Saveable]) {
                 None => next = self.nodes[scope].parent,
-                Some(candidate) if candidate.class == Class::Queued && allowance > 0 => {
+                Some(candidate) if candidate.class.is_queued() && allowance > 0 => {
                     self.evict_queued(candidate, Cause::Evicted);
                     allowance -= 1;
                 }
@@ -182,9 +185,12 @@ impl State {
         aged.into_iter().map(|(_, mark)| mark).collect()
     }
 
-    /// A node's least recently used clean, unheld entry.
+    /// A node's least recently used queued entry. It is unheld, and clean unless it is hot.
     pub(super) fn oldest_by_age(&mut self, id: NodeId) -> Option<Candidate> {
-        self.oldest(id, Reach::Own, Class::Queued)
+        [Class::Cold, Class::Hot]
+            .into_iter()
+            .filter_map(|class| self.oldest(id, Reach::Own, class))
+            .min_by_key(|oldest| oldest.place.stamp)
     }
 
     /// The entry, if it is still cached, unheld and last used before `cutoff`.
@@ -253,7 +259,7 @@ impl Locked<'_> {
             return false;
         };
         let (entry, heft) = (candidate.place.entry, candidate.place.entry.heft());
-        if candidate.class != Class::Queued {
+        if !candidate.class.is_queued() {
             let (mark, was_oversize) = (
                 Bookmark::new(candidate.node, entry),
                 entry.is(Flag::Oversize),

@@ -1,6 +1,7 @@
 //! Freeing entries that have been idle past their magazine's `max_idle`.
 
 use super::evict::BATCH;
+use super::header::Flag;
 use super::raw::Entry;
 use super::shelf::Shelf;
 use super::state::State;
@@ -27,7 +28,11 @@ impl State {
             if expiry > now {
                 return shelf.set_next_expiry(expiry);
             }
-            self.evict_queued(oldest, Cause::Expired);
+            if oldest.place.entry.is(Flag::Dirty) {
+                self.demote_dirty(oldest);
+            } else {
+                self.evict_queued(oldest, Cause::Expired);
+            }
         }
     }
 

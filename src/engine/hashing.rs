@@ -16,10 +16,13 @@ fn random_seed() -> u64 {
 }
 
 impl KeyHasher {
-    pub(super) fn new(keyed: bool) -> KeyHasher {
+    pub(super) fn new(keyed: bool, seed: Option<u64>) -> KeyHasher {
         static SHARED: LazyLock<SharedSeed> = LazyLock::new(|| SharedSeed::from_u64(random_seed()));
         KeyHasher {
-            fast: SeedableRandomState::with_seed(random_seed(), &SHARED),
+            fast: match seed {
+                Some(seed) => SeedableRandomState::with_seed(seed, SharedSeed::global_fixed()),
+                None => SeedableRandomState::with_seed(random_seed(), &SHARED),
+            },
             keyed: keyed.then(RandomState::new),
         }
     }

@@ -47,15 +47,22 @@ pub(super) enum Flag {
     Lent = 1 << 55,
     /// Heavier than a limit, so others are not evicted on its account.
     Oversize = 1 << 56,
+    /// Cached, and in a queue of hot entries.
+    QueuedHot = 1 << 57,
+    /// Belongs in a queue of hot entries.
+    Hot = 1 << 58,
+    /// Was hot until it was chosen to go, and had to be saved first.
+    Demoted = 1 << 59,
 }
 
 /// The flags that scopes keep totals for.
-pub(super) const TALLIED: [Flag; 5] = [
+pub(super) const TALLIED: [Flag; 6] = [
     Flag::Held,
     Flag::Dirty,
     Flag::Stuck,
     Flag::Lent,
     Flag::Oversize,
+    Flag::QueuedHot,
 ];
 
 /// A reading of an entry's state word.

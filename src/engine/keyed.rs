@@ -117,6 +117,7 @@ impl<K: Key, V: Send + Sync + 'static> TypedShelf<K, V> {
     pub(crate) fn insert(&self, key: K, value: V, heft: u64) -> Hold<K, V> {
         let hash = self.hash(&key);
         let mut state = self.shelf().lock();
+        state.prefetch_history(self.shelf().node, hash);
         let replacing = self.find(&mut state, hash, &key);
         self.outdate_load(&mut state, hash, &key);
         let entry = self.begin(&mut state, hash, key);

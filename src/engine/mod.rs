@@ -4,12 +4,14 @@
 //! the one lock around [`State`], whose methods never run the user's code
 //! (`Eq` aside); [`locked::Locked`] runs that between spells of holding it.
 
+mod adaptive;
 mod borrows;
 mod census;
 mod closing;
 mod dirty;
 mod evict;
 mod expiry;
+mod filing;
 mod hashing;
 mod header;
 mod keyed;
@@ -48,6 +50,7 @@ pub(crate) use sites::Site;
 pub(crate) use visits::visits;
 pub(crate) use waiters::Request;
 
+use crate::Policy;
 use crate::clock::Clock;
 use crate::sync::Mutex;
 use state::State;
@@ -66,12 +69,14 @@ pub(crate) struct Core {
 struct Apart<T>(T);
 
 impl Core {
-    pub(crate) fn new(clock: Clock, track_holds: bool) -> Core {
+    pub(crate) fn new(clock: Clock, track_holds: bool, policy: Policy) -> Core {
+        let mut state = State::default();
+        state.adaptive = policy == Policy::Adaptive;
         Core {
             clock,
             track_holds,
             ticks: Ticks::default(),
-            state: Apart(Mutex::new(State::default())),
+            state: Apart(Mutex::new(state)),
         }
     }
 }

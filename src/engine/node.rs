@@ -1,5 +1,6 @@
 //! The part of a scope that the lock protects.
 
+use super::adaptive::Tuner;
 use super::dirty::DirtyRecord;
 use super::loads::Load;
 use super::order::{Class, Rank};
@@ -18,7 +19,7 @@ slotmap::new_key_type! {
     pub(super) struct NodeId;
 }
 
-/// A cached entry is always in at least one of three places: in `queue`, in
+/// A cached entry is always in at least one of three places: in a queue, in
 /// `set_aside`, or watched, so that its last release puts it back.
 pub(super) struct Node {
     pub(super) shelf: Arc<Shelf>,
@@ -39,9 +40,14 @@ pub(super) struct Node {
     pub(super) own: Totals,
     pub(super) subtree: Totals,
     pub(super) ranks: [Rank; Class::ALL.len()],
+    /// How it divides its room, when it is the scope that has to evict.
+    pub(super) tuner: Tuner,
+    /// The scope that last chose one of its entries: itself or an ancestor.
+    pub(super) judge: NodeId,
 
     pub(super) table: Arc<Table>,
-    pub(super) queue: Queue,
+    /// Cold entries, then hot ones.
+    pub(super) queues: [Queue; 2],
     pub(super) vacant_in_queue: usize,
     pub(super) spares: Spares,
     /// How many vacant entries even an empty magazine may keep.
@@ -79,8 +85,10 @@ impl Node {
             own: Totals::default(),
             subtree: Totals::default(),
             ranks: Default::default(),
+            tuner: Tuner::default(),
+            judge: shelf.node,
             table,
-            queue: Queue::default(),
+            queues: Default::default(),
             vacant_in_queue: 0,
             spares: shelf.contents.spares(),
             least_slack: match cfg!(loom) {

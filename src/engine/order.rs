@@ -16,8 +16,10 @@ use super::tournament::{NEVER, Tournament};
 /// pass over the same entry twice.
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
 pub(super) enum Class {
-    /// In a queue.
-    Queued,
+    /// In the queue that entries start in.
+    Cold,
+    /// In the queue of those that the adaptive policy protects.
+    Hot,
     /// Set aside as dirty, in a magazine with a hook.
     Saveable,
     /// Set aside as dirty, in a magazine without one.
@@ -25,7 +27,21 @@ pub(super) enum Class {
 }
 
 impl Class {
-    pub(super) const ALL: [Class; 3] = [Class::Queued, Class::Saveable, Class::Stuck];
+    pub(super) const ALL: [Class; 4] = [Class::Cold, Class::Hot, Class::Saveable, Class::Stuck];
+
+    #[inline]
+    pub(super) fn is_queued(self) -> bool {
+        matches!(self, Class::Cold | Class::Hot)
+    }
+
+    #[inline]
+    pub(super) fn queue_of(entry: Entry) -> Class {
+        if entry.is(Flag::Hot) {
+            Class::Hot
+        } else {
+            Class::Cold
+        }
+    }
 }
 
 /// A node's standing in one class.
@@ -103,7 +119,7 @@ impl Node {
 }
 
 impl State {
-    /// The next entry to go, among queued entries and those of `dirty_classes`.
+    /// The next entry to go, among clean entries and those of `dirty_classes`.
     #[inline]
     pub(super) fn next_candidate(
         &mut self,
@@ -111,20 +127,33 @@ impl State {
         reach: Reach,
         dirty_classes: &[Class],
     ) -> Option<Candidate> {
-        if self.nodes[scope].subtree.of(Flag::Dirty).count == 0 {
-            return self.oldest(scope, reach, Class::Queued);
+        match self.adaptive {
+            true => self.next_adaptive(scope, reach, dirty_classes),
+            false => self.oldest_cold(scope, reach, dirty_classes),
         }
-        self.next_candidate_with_dirty(scope, reach, dirty_classes)
     }
 
-    fn next_candidate_with_dirty(
+    #[inline]
+    pub(super) fn oldest_cold(
+        &mut self,
+        scope: NodeId,
+        reach: Reach,
+        dirty_classes: &[Class],
+    ) -> Option<Candidate> {
+        if self.nodes[scope].subtree.of(Flag::Dirty).count == 0 {
+            return self.oldest(scope, reach, Class::Cold);
+        }
+        self.oldest_cold_or_dirty(scope, reach, dirty_classes)
+    }
+
+    fn oldest_cold_or_dirty(
         &mut self,
         scope: NodeId,
         reach: Reach,
         dirty_classes: &[Class],
     ) -> Option<Candidate> {
         loop {
-            let queued = self.oldest(scope, reach, Class::Queued);
+            let queued = self.oldest(scope, reach, Class::Cold);
             let requeues = self.requeues;
             let dirty = dirty_classes
                 .iter()
@@ -203,86 +232,10 @@ impl State {
     #[inline]
     fn front(&mut self, id: NodeId, class: Class) -> Option<Place> {
         match class {
-            Class::Queued => self.front_of_queue(id),
+            Class::Cold | Class::Hot => self.front_of_queue(id, class),
             _ if class == self.nodes[id].dirty_class() => self.front_of_set_aside(id),
             _ => None,
         }
-    }
-
-    /// The oldest clean, unheld entry. Those before it leave the queue.
-    #[inline]
-    fn front_of_queue(&mut self, id: NodeId) -> Option<Place> {
-        loop {
-            let place = self.nodes[id].queue.front()?;
-            let status = place.entry.status();
-            if status.holds() == 0 && !status.is_dirty() && place.entry.is(Flag::Cached) {
-                return Some(place);
-            }
-            self.pass_over(id, place.entry);
-        }
-    }
-
-    fn pass_over(&mut self, id: NodeId, entry: Entry) {
-        if entry.is(Flag::Cached) && !self.watch(id, entry) {
-            if !entry.is(Flag::Dirty) {
-                // Released just now, so it stays where it is.
-                return;
-            }
-            self.set_aside(id, entry);
-        }
-        self.dequeue(id, entry);
-        if entry.is(Flag::Vacant) {
-            let node = &mut self.nodes[id];
-            node.vacant_in_queue -= 1;
-            node.spares.put(entry);
-        }
-    }
-
-    /// Removes the entry at the front of the queue.
-    #[inline]
-    pub(super) fn dequeue(&mut self, id: NodeId, entry: Entry) {
-        self.nodes[id].queue.pop(entry);
-        entry.set(Flag::Queued, false);
-    }
-
-    /// Gives a cached entry its place in the queue, by its last use.
-    pub(super) fn enqueue(&mut self, id: NodeId, entry: Entry) {
-        if !entry.is(Flag::Queued) {
-            let stamp = entry.stamp();
-            self.nodes[id].queue.push(Place { stamp, entry });
-            self.note_queued(id, entry, stamp);
-        }
-    }
-
-    #[inline]
-    pub(super) fn enqueue_new(&mut self, id: NodeId, entry: Entry) {
-        self.nodes[id].queue.push_new(entry);
-        self.note_queued(id, entry, entry.stamp());
-    }
-
-    #[inline]
-    fn note_queued(&mut self, id: NodeId, entry: Entry, stamp: Stamp) {
-        entry.set(Flag::Queued, true);
-        let shelf = &self.nodes[id].shelf;
-        if shelf.max_idle.is_some() && shelf.expiry_of(entry) < shelf.next_expiry() {
-            shelf.set_next_expiry(shelf.expiry_of(entry));
-        }
-        self.lower_bound(id, Class::Queued, stamp);
-    }
-
-    /// Takes a candidate out of the order, to see the one behind it. The caller
-    /// puts it back before it unlocks.
-    pub(super) fn take_out(&mut self, candidate: Candidate) {
-        match candidate.class {
-            Class::Queued => self.dequeue(candidate.node, candidate.place.entry),
-            _ => self.withdraw(candidate.node, candidate.place.entry),
-        }
-    }
-
-    pub(super) fn put_back(&mut self, candidate: Candidate) {
-        self.enqueue(candidate.node, candidate.place.entry);
-        // Floors were judged against the entries behind it.
-        self.adjust(candidate.node, |_| ());
     }
 
     #[inline]

@@ -18,6 +18,11 @@ pub(super) struct Place {
     pub(super) entry: Entry,
 }
 
+pub(super) enum Front {
+    Oldest(Place),
+    TakenOut(Entry),
+}
+
 /// Entries that have left the cache stay here until they come to the front or
 /// are purged, which saves each entry a pointer to its place.
 #[derive(Default)]
@@ -57,9 +62,10 @@ impl Queue {
         self.refiled.push(Reverse(place));
     }
 
-    /// The least recently used entry, or one that is no longer cached.
+    /// The least recently used entry, or one that is no longer cached. One that
+    /// is found to have been reused after `bar` is taken out instead of refiled.
     #[inline]
-    pub(super) fn front(&mut self) -> Option<Place> {
+    pub(super) fn front(&mut self, bar: Stamp) -> Option<Front> {
         let mut fresh = None;
         while let Some(&entry) = self.fresh.front() {
             visits::count();
@@ -68,7 +74,7 @@ impl Queue {
                 entry,
             };
             if !entry.is(Flag::Cached) {
-                return Some(place);
+                return Some(Front::Oldest(place));
             }
             if place.stamp & REUSED == 0 {
                 fresh = Some(place);
@@ -76,6 +82,9 @@ impl Queue {
             }
             self.fresh.pop_front();
             self.look_ahead();
+            if place.stamp > bar {
+                return Some(Front::TakenOut(entry));
+            }
             self.push(place);
         }
         while let Some(mut first) = self.refiled.peek_mut() {
@@ -86,11 +95,14 @@ impl Queue {
             }
             let stamp = place.entry.stamp();
             if stamp <= place.stamp || !place.entry.is(Flag::Cached) {
-                return Some(Place { stamp, ..place });
+                return Some(Front::Oldest(Place { stamp, ..place }));
+            }
+            if stamp > bar {
+                return Some(Front::TakenOut(PeekMut::pop(first).0.entry));
             }
             first.0.stamp = stamp;
         }
-        fresh
+        fresh.map(Front::Oldest)
     }
 
     /// Removes the entry that `front` just gave.

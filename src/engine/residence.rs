@@ -75,6 +75,9 @@ impl State {
             self.watch(id, entry);
             self.tally(id, entry, Flag::Oversize, true);
         } else {
+            if let Some(old) = old {
+                entry.set(Flag::Hot, old.is(Flag::Hot));
+            }
             self.enqueue_new(id, entry);
         }
 
@@ -144,6 +147,7 @@ impl State {
         }
         self.discharge(id, entry);
         entry.set(Flag::Cached, false);
+        entry.set(Flag::QueuedHot, false);
     }
 
     /// Has the contents of an uncached, unheld entry dropped before the call returns.
@@ -182,7 +186,7 @@ impl State {
         } else if entry.is(Flag::Oversize) {
             self.shed_oversize(id, entry);
         } else {
-            self.enqueue(id, entry);
+            self.requeue(id, entry);
         }
     }
 

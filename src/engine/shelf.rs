@@ -22,6 +22,7 @@ pub(crate) struct Settings {
     pub(crate) timed: bool,
     pub(crate) max_idle: Option<Nanos>,
     pub(crate) keyed_hash: bool,
+    pub(crate) hash_seed: Option<u64>,
 }
 
 impl Default for Settings {
@@ -33,6 +34,7 @@ impl Default for Settings {
             timed: true,
             max_idle: None,
             keyed_hash: false,
+            hash_seed: None,
         }
     }
 }
@@ -75,7 +77,7 @@ impl Shelf {
             sites: core.track_holds.then(Box::default),
             core,
             node,
-            hasher: KeyHasher::new(settings.keyed_hash),
+            hasher: KeyHasher::new(settings.keyed_hash, settings.hash_seed),
             readers: Readers::default(),
             contents,
             timed: settings.timed,

@@ -1,5 +1,6 @@
 //! Everything that the pool's lock protects.
 
+use super::adaptive::Ghosts;
 use super::dirty::Save;
 use super::locked::Chores;
 use super::node::{Node, NodeId};
@@ -16,6 +17,9 @@ use std::task::Waker;
 #[derive(Default)]
 pub(super) struct State {
     pub(super) nodes: SlotMap<NodeId, Box<Node>>,
+    pub(super) root: NodeId,
+    pub(super) adaptive: bool,
+    pub(super) ghosts: Ghosts,
     /// Open magazines by parent, name and serial number.
     pub(super) names: BTreeMap<(NodeId, Box<str>, u64), NodeId>,
     /// How many nodes have a floor.

@@ -49,25 +49,28 @@ impl State {
         };
         let old = candidate.place.entry;
         let alike =
-            candidate.node == id && candidate.class == Class::Queued && old.heft() == entry.heft();
+            candidate.node == id && candidate.class.is_queued() && old.heft() == entry.heft();
         if !alike || !old.shut_if_idle(0, candidate.place.stamp) {
             return false;
         }
 
+        self.dequeue(id, old);
+        if self.adaptive {
+            self.remember(id, old);
+        }
         let node = &mut *self.nodes[id];
-        node.queue.pop(old);
         node.table.remove(old.hash(), old);
-        old.set(Flag::Queued, false);
         old.set(Flag::Cached, false);
         node.stats.evictions += 1;
         node.stats.inserts += 1;
-        if let Some(next) = node.queue.look_ahead() {
-            node.table.prefetch(next.hash());
-        }
 
         entry.set(Flag::Cached, true);
         node.table.insert(entry.hash(), entry);
         entry.open_new();
+        if let Some(next) = node.queues[candidate.class as usize].look_ahead() {
+            node.table.prefetch(next.hash());
+            self.prefetch_history(id, next.hash());
+        }
         self.enqueue_new(id, entry);
         self.bury(id, old, Some(Cause::Evicted));
         true

@@ -2,6 +2,7 @@
 
 use super::header::Flag;
 use super::node::{Node, NodeId};
+use super::queue::Queue;
 use super::raw::Entry;
 use super::readers::RunningReads;
 use super::shelf::Shelf;
@@ -66,6 +67,8 @@ impl State {
     pub(super) fn tidy(&mut self) {
         while let Some(id) = self.chores.untidy.pop() {
             if self.nodes.contains_key(id) {
+                self.ghosts
+                    .shrink_to(self.nodes[self.root].subtree.all.count);
                 self.shrink(id);
                 self.prune(id);
             }
@@ -82,7 +85,7 @@ impl State {
         }
         let node = &mut self.nodes[id];
         node.untidy = false;
-        node.queue.shrink();
+        node.queues.iter_mut().for_each(Queue::shrink);
         if node.has_surplus() {
             let surplus = node.spares.surplus(node.least_slack);
             self.retire(id, Box::new(surplus));
@@ -95,13 +98,15 @@ impl State {
 
     pub(super) fn purge_queue(&mut self, id: NodeId) {
         let node = &mut *self.nodes[id];
-        node.queue.retain(|entry| {
-            let vacant = entry.is(Flag::Vacant);
-            if vacant {
-                node.spares.put(entry);
-            }
-            !vacant
-        });
+        for queue in &mut node.queues {
+            queue.retain(|entry| {
+                let vacant = entry.is(Flag::Vacant);
+                if vacant {
+                    node.spares.put(entry);
+                }
+                !vacant
+            });
+        }
         node.vacant_in_queue = 0;
     }
 

@@ -13,7 +13,9 @@ pub(super) fn saturate(heft: Heft) -> u64 {
     heft.try_into().unwrap_or(u64::MAX)
 }
 
+/// Packed, as every node has more than a dozen.
 #[derive(Clone, Copy, Default, PartialEq, Eq, Debug)]
+#[repr(Rust, packed(8))]
 pub(super) struct Amount {
     pub(super) heft: Heft,
     pub(super) count: usize,

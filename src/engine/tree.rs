@@ -17,7 +17,10 @@ impl Shelf {
             write_back: None,
             on_remove: None,
         });
-        Locked::new(&core).plant(&core, (String::new(), 0), settings, contents)
+        let mut state = Locked::new(&core);
+        let root = state.plant(&core, (String::new(), 0), settings, contents);
+        state.root = root.node;
+        root
     }
 
     /// Makes a new child, with one handle. A closed scope's child is closed too.
@@ -36,6 +39,7 @@ impl Shelf {
         let name_starts_at = path.len() - name.len();
         let shelf = state.plant(&self.core, (path, name_starts_at), settings, contents);
 
+        state.nodes[shelf.node].judge = state.root;
         let parent = &mut state.nodes[self.node];
         let (seat, closed) = (parent.children.len(), parent.closed);
         parent.children.push(shelf.node);

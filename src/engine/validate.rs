@@ -3,6 +3,7 @@
 use super::header::{Flag, TALLIED};
 use super::node::{Node, NodeId};
 use super::order::Class;
+use super::queue::Queue;
 use super::raw::Entry;
 use super::shelf::Shelf;
 use super::state::State;
@@ -35,8 +36,11 @@ impl Shelf {
 
 impl State {
     fn validate_entries(&self, node: &Node) {
-        let queued: BTreeSet<Entry> = node.queue.entries().collect();
-        assert_eq!(queued.len(), node.queue.entries().count(), "queued twice");
+        let entries = || node.queues.iter().flat_map(Queue::entries);
+        let queued: BTreeSet<Entry> = entries().collect();
+        assert_eq!(queued.len(), entries().count(), "queued twice");
+        let hot: BTreeSet<Entry> = node.queues[Class::Hot as usize].entries().collect();
+        assert!(self.adaptive || hot.is_empty());
         assert!(queued.iter().all(|entry| entry.is(Flag::Queued)));
         assert_eq!(
             node.vacant_in_queue,
@@ -75,9 +79,12 @@ impl State {
                 !entry.is(Flag::Queued) && !status.is_watched(),
                 "lost from the order"
             );
+            assert_eq!(entry.is(Flag::QueuedHot), hot.contains(&entry));
             if entry.is(Flag::Queued) {
+                assert_eq!(entry.is(Flag::Hot), hot.contains(&entry));
                 assert!(
-                    node.ranks[Class::Queued as usize].own <= entry.stamp() || status.holds() > 0
+                    node.ranks[Class::queue_of(entry) as usize].own <= entry.stamp()
+                        || status.holds() > 0
                 );
                 assert!(node.shelf.next_expiry() <= node.shelf.expiry_of(entry));
             }

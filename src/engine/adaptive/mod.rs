@@ -1,0 +1,155 @@
+//! `Policy::Adaptive`: LIRS's test for hot entries, with a boundary that moves as ARC's does.
+//!
+//! New entries are cold, and cold ones go first. One turns hot if it is used in
+//! the later half of its stay, or returns after its eviction sooner than the oldest
+//! hot entry has been used again. All is decided at eviction, from the stamps, so
+//! a hit does nothing more than under LRU, where every entry stays cold.
+
+mod ghosts;
+mod tuner;
+
+pub(super) use ghosts::Ghosts;
+pub(super) use tuner::Tuner;
+
+use super::header::Flag;
+use super::node::{Node, NodeId};
+use super::order::{Candidate, Class, Reach};
+use super::raw::Entry;
+use super::state::State;
+use super::ticks::Stamp;
+use super::totals::{Amount, saturate};
+use super::tournament::NEVER;
+
+/// Heft, and one for each entry so that entries without heft weigh something.
+#[inline]
+fn weight(amount: Amount) -> f64 {
+    saturate(amount.heft) as f64 + amount.count as f64
+}
+
+#[inline]
+fn weight_of(entry: Entry) -> f64 {
+    (entry.heft() + 1) as i64 as f64
+}
+
+impl Node {
+    /// The weight that the policy can divide: what is not known to be held.
+    #[inline]
+    fn movable_weight(&self, reach: Reach) -> f64 {
+        let totals = self.totals(reach);
+        let mut amount = totals.all - totals.of(Flag::Held);
+        amount.heft -= totals.reserved;
+        weight(amount)
+    }
+
+    /// Never 0, and different for the same key in another magazine.
+    #[inline]
+    fn ghost_hash(&self, hash: u32) -> u32 {
+        (hash ^ (self.serial as u32).wrapping_mul(0x9e37_79b9)).max(1)
+    }
+}
+
+impl State {
+    /// A reused cold entry turns hot if its last use is later than this. An earlier
+    /// one was probably part of the same burst as its insert.
+    #[inline]
+    pub(super) fn promotion_bar(&self, id: NodeId) -> Stamp {
+        if !self.adaptive {
+            return NEVER;
+        }
+        let judge = &self.nodes[self.nodes[id].judge];
+        judge.tuner.cold_horizon.midpoint(self.last_insert)
+    }
+
+    /// As `next_candidate`.
+    #[inline(never)]
+    pub(super) fn next_adaptive(
+        &mut self,
+        scope: NodeId,
+        reach: Reach,
+        dirty_classes: &[Class],
+    ) -> Option<Candidate> {
+        loop {
+            let cold = self.oldest_cold(scope, reach, dirty_classes);
+            // After the cold area, as looking there can promote entries.
+            let hot = self.oldest(scope, reach, Class::Hot);
+
+            let node = &mut self.nodes[scope];
+            node.tuner.oldest_hot = hot.map_or(0, |hot| hot.place.stamp);
+            // Leaves room for the entry being inserted and one more, however small the scope.
+            let (all, count) = (
+                node.movable_weight(reach),
+                node.totals(reach).all.count as f64,
+            );
+            let hot_share = node.tuner.hot_share().min(1.0 - 2.0 / count.max(2.0));
+            let hot_room = all * hot_share - weight(node.totals(reach).of(Flag::QueuedHot));
+
+            let chosen = match (cold, hot) {
+                // Spare room is filled for free. A loop's entries have no other way in.
+                (Some(cold), _)
+                    if hot_room >= weight_of(cold.place.entry)
+                        && !cold.place.entry.is(Flag::Demoted) =>
+                {
+                    self.take_out(cold);
+                    cold.place.entry.set(Flag::Hot, true);
+                    self.enqueue(cold.node, cold.place.entry);
+                    continue;
+                }
+                (Some(cold), Some(hot))
+                    if hot_room >= 0.0 || cold.place.stamp < hot.place.stamp =>
+                {
+                    cold
+                }
+                _ => hot.or(cold)?,
+            };
+            if chosen.class == Class::Hot && chosen.place.entry.is(Flag::Dirty) {
+                self.demote_dirty(chosen);
+                continue;
+            }
+            self.nodes[chosen.node].judge = scope;
+            return Some(chosen);
+        }
+    }
+
+    /// Sets a dirty hot entry aside. Unlike a cold one it stays in its queue until
+    /// it is chosen, as the oldest hot entry is looked at long before it is due.
+    pub(super) fn demote_dirty(&mut self, candidate: Candidate) {
+        let entry = candidate.place.entry;
+        self.take_out(candidate);
+        entry.set(Flag::Hot, false);
+        entry.set(Flag::Demoted, true);
+        self.set_aside(candidate.node, entry);
+    }
+
+    /// Remembers a cached entry that is about to be evicted.
+    #[inline]
+    pub(super) fn remember(&mut self, id: NodeId, entry: Entry) {
+        let node = &self.nodes[id];
+        let (hash, judge) = (node.ghost_hash(entry.hash()), node.judge);
+        let judge = &mut self.nodes[judge];
+        let size = weight_of(entry) / weight(judge.subtree.all);
+        let was_hot = entry.is(Flag::Hot) || entry.is(Flag::Demoted);
+        let ghost = judge.tuner.evicted(entry.stamp(), was_hot, size);
+        self.ghosts.fit(self.nodes[self.root].subtree.all.count);
+        self.ghosts.insert(hash, ghost);
+    }
+
+    /// Makes a new entry hot if its key's history earns that.
+    #[inline]
+    pub(super) fn recall(&mut self, id: NodeId, entry: Entry) {
+        let node = &self.nodes[id];
+        let (hash, judge) = (node.ghost_hash(entry.hash()), node.judge);
+        if let Some(ghost) = self.ghosts.take(hash) {
+            let judge = &mut self.nodes[judge];
+            let size = weight_of(entry) / weight(judge.subtree.all).max(weight_of(entry));
+            entry.set(Flag::Hot, judge.tuner.returned(ghost, size));
+        }
+    }
+
+    /// Starts loading the history of a hash that will soon be remembered or recalled.
+    #[inline]
+    pub(super) fn prefetch_history(&self, id: NodeId, hash: u32) {
+        if self.adaptive {
+            self.ghosts.prefetch(self.nodes[id].ghost_hash(hash));
+        }
+    }
+}
