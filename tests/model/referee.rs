@@ -276,8 +276,9 @@ impl<'a> Referee<'a> {
         let picks_for_limit = |scope| picks(scope) || (self.has_reserved && picks_clean(scope));
         // An inner limit goes first, since what it evicts also helps those around it.
         let is_next_limit = |scope| {
-            let inner = model.subtree(scope).into_iter().skip(1);
-            model.is_over_limit(scope) && !inner.into_iter().any(|it| self.must_evict_clean(it))
+            let mut inner = model.subtree(scope).into_iter().skip(1);
+            model.is_over_limit(scope)
+                && (self.order == Order::Any || !inner.any(|it| self.must_evict_clean(it)))
         };
         let serves = |(id, need)| {
             self.had_turn.contains(&id) && model.scope_to_ease(need).is_some_and(picks_clean)
