@@ -175,7 +175,8 @@ impl<K: Key, V: Send + Sync + 'static> Magazine<K, V> {
     /// only if this caller's turn comes, and sync and async callers share loads.
     ///
     /// Dropping the future is safe at any point, and counts as a failed load.
-    /// Making room may run write-back hooks on the polling thread.
+    /// Making room may run write-back hooks on the polling thread. A load that
+    /// awaits its own key panics, but two that await each other's wait forever.
     ///
     /// ```
     /// # tokio::runtime::Runtime::new().unwrap().block_on(async {
@@ -299,7 +300,7 @@ impl<K: Key, V: Send + Sync + 'static> Magazine<K, V> {
     /// Flushes this magazine and all under it, then removes them.
     ///
     /// Afterwards `hold` misses through every handle, and what is inserted is
-    /// never cached. Closing again does nothing.
+    /// never cached. Closing again is harmless.
     ///
     /// # Errors
     /// [`CloseError`] if anything in it is held, reserved or still dirty. Nothing

@@ -87,8 +87,8 @@ pub struct ScopeReport {
 
 /// The figures of a tree of scopes, from [`Scope::report`](crate::Scope::report).
 ///
-/// It prints as a table. Columns for limits, floors and reservations appear when
-/// some scope has one.
+/// It prints as a table. Columns for limits, floors, reservations and failed
+/// saves appear when some scope has one. A hit ratio includes magazines that are gone.
 ///
 /// ```
 /// let pool = magazine::Pool::new(1000);
@@ -123,7 +123,7 @@ fn unless_zero(amount: u64) -> Option<String> {
 }
 
 const ALWAYS_SHOWN: usize = 5;
-const COLUMNS: [(&str, Cell); 9] = [
+const COLUMNS: [(&str, Cell); 10] = [
     ("heft", |scope| Some(scope.heft.to_string())),
     ("count", |scope| Some(scope.count.to_string())),
     ("held", |scope| Some(scope.held.to_string())),
@@ -135,6 +135,9 @@ const COLUMNS: [(&str, Cell); 9] = [
     ("max count", |scope| Some(scope.max_count?.to_string())),
     ("floor", |scope| unless_zero(scope.min_heft)),
     ("reserved", |scope| unless_zero(scope.reserved)),
+    ("failed saves", |scope| {
+        unless_zero(scope.stats.write_back_failures)
+    }),
 ];
 
 impl ScopeReport {

@@ -15,7 +15,7 @@ mod scratch;
 mod table;
 
 use faults::Faults;
-use magazine::{Evict, Options, Pool};
+use magazine::{Evict, Options, Policy, Pool};
 use scratch::Scratch;
 use std::sync::Arc;
 use std::thread;
@@ -40,9 +40,13 @@ struct Database {
 }
 
 impl Database {
-    fn new() -> Database {
+    fn new(policy: Policy) -> Database {
         // Tracking takes a lock on each hit, which would hide races.
-        let pool = Pool::builder().max_heft(BUDGET).track_holds(false).build();
+        let pool = Pool::builder()
+            .max_heft(BUDGET)
+            .policy(policy)
+            .track_holds(false)
+            .build();
         let faults = Arc::new(Faults::new());
         let floored = Table::with_hook(&pool, Options::new().min_heft(60), &faults);
         let expiring = Options::new()
@@ -119,11 +123,17 @@ impl Database {
 
 #[test]
 fn no_update_is_lost() {
+    // One after the other, as the allocator counts the whole process.
+    run(Policy::Lru);
+    run(Policy::Adaptive);
+}
+
+fn run(policy: Policy) {
     let soak_seconds = std::env::var("MAGAZINE_SOAK_SECONDS")
         .ok()
         .map(|text| text.parse::<u32>().expect("a whole number of seconds"));
     let rounds = soak_seconds.unwrap_or(USUAL_SECONDS).max(1) * 4;
-    let database = Database::new();
+    let database = Database::new(policy);
     let mut warm_bytes = 0;
     for round in 0..rounds {
         database.run_round();

@@ -4,4 +4,5 @@
 pub mod caches;
 pub mod heap;
 pub mod scores;
+pub mod traces;
 pub mod workload;

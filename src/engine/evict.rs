@@ -45,6 +45,8 @@ pub(super) struct Pass {
     saves_left: Option<usize>,
     /// What it could not save, and has postponed so that it sees past them.
     unsaved: Vec<Bookmark>,
+    /// What it saved last, with its stamp and the scope that wanted the room.
+    saved: Option<(Bookmark, Stamp, NodeId)>,
     /// Scopes whose limits may have been passed while it borrowed from them.
     to_enforce: Vec<NodeId>,
     pub(super) evicted: Evicted,
@@ -56,6 +58,7 @@ impl Pass {
             may_save,
             saves_left: None,
             unsaved: Vec::new(),
+            saved: None,
             to_enforce: Vec::new(),
             evicted: Evicted::default(),
         }
@@ -250,6 +253,9 @@ impl Locked<'_> {
     /// Evicts or saves the next entry of a scope, and may unlock. Returns false,
     /// without having unlocked, if there is none.
     pub(super) fn step(&mut self, scope: NodeId, pass: &mut Pass) -> bool {
+        if self.adaptive && self.evict_just_saved(scope, pass) {
+            return true;
+        }
         let dirty_classes: &[Class] = if pass.may_save {
             &[Class::Saveable]
         } else {
@@ -264,6 +270,7 @@ impl Locked<'_> {
                 Bookmark::new(candidate.node, entry),
                 entry.is(Flag::Oversize),
             );
+            pass.saved = Some((mark, entry.stamp(), scope));
             self.save_for(pass, candidate.node, entry);
             if was_oversize && self.resolve(mark).is_none() {
                 pass.count(heft);
@@ -271,6 +278,23 @@ impl Locked<'_> {
         } else if self.evict_queued(candidate, Cause::Evicted) {
             self.count_eviction(pass, heft);
         }
+        true
+    }
+
+    /// Asked afresh, the adaptive policy might choose another entry, and waste the write.
+    fn evict_just_saved(&mut self, scope: NodeId, pass: &mut Pass) -> bool {
+        let Some((mark, stamp, _)) = pass.saved.take().filter(|saved| saved.2 == scope) else {
+            return false;
+        };
+        let may_go = |entry: &Entry| {
+            self.floor_over(mark.node, scope, *entry).is_none() && entry.shut_if_idle(0, stamp)
+        };
+        let Some(entry) = self.resolve(mark).filter(may_go) else {
+            return false;
+        };
+        let heft = entry.heft();
+        self.evict_shut(mark.node, entry, Cause::Evicted);
+        self.count_eviction(pass, heft);
         true
     }
 

@@ -146,10 +146,12 @@ impl Queue {
         }
     }
 
-    pub(super) fn entries(&self) -> impl Iterator<Item = Entry> {
-        self.fresh
-            .iter()
-            .copied()
-            .chain(self.refiled.iter().map(|place| place.0.entry))
+    /// Each entry, with the stamp that orders it.
+    pub(super) fn places(&self) -> impl Iterator<Item = Place> {
+        let fresh = self.fresh.iter().map(|&entry| Place {
+            stamp: entry.stamp(),
+            entry,
+        });
+        fresh.chain(self.refiled.iter().map(|place| place.0))
     }
 }

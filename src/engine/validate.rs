@@ -3,7 +3,7 @@
 use super::header::{Flag, TALLIED};
 use super::node::{Node, NodeId};
 use super::order::Class;
-use super::queue::Queue;
+use super::queue::{Place, Queue};
 use super::raw::Entry;
 use super::shelf::Shelf;
 use super::state::State;
@@ -36,10 +36,18 @@ impl Shelf {
 
 impl State {
     fn validate_entries(&self, node: &Node) {
-        let entries = || node.queues.iter().flat_map(Queue::entries);
+        let entries = || {
+            node.queues
+                .iter()
+                .flat_map(Queue::places)
+                .map(|place| place.entry)
+        };
         let queued: BTreeSet<Entry> = entries().collect();
         assert_eq!(queued.len(), entries().count(), "queued twice");
-        let hot: BTreeSet<Entry> = node.queues[Class::Hot as usize].entries().collect();
+        let hot: BTreeSet<Entry> = node.queues[Class::Hot as usize]
+            .places()
+            .map(|place| place.entry)
+            .collect();
         assert!(self.adaptive || hot.is_empty());
         assert!(queued.iter().all(|entry| entry.is(Flag::Queued)));
         assert_eq!(
@@ -82,10 +90,7 @@ impl State {
             assert_eq!(entry.is(Flag::QueuedHot), hot.contains(&entry));
             if entry.is(Flag::Queued) {
                 assert_eq!(entry.is(Flag::Hot), hot.contains(&entry));
-                assert!(
-                    node.ranks[Class::queue_of(entry) as usize].own <= entry.stamp()
-                        || status.holds() > 0
-                );
+
                 assert!(node.shelf.next_expiry() <= node.shelf.expiry_of(entry));
             }
         }
@@ -149,6 +154,14 @@ impl State {
     }
 
     fn validate_ranks(&self, id: NodeId, node: &Node) {
+        for (queue, rank) in node.queues.iter().zip(&node.ranks) {
+            for Place { stamp, entry } in
+                queue.places().filter(|place| place.entry.is(Flag::Cached))
+            {
+                // Racing hits can leave an entry's stamp behind the one it was filed under.
+                assert!(rank.own <= stamp.max(entry.stamp()) || entry.status().holds() > 0);
+            }
+        }
         if let Some(first) = node.set_aside.first() {
             assert!(node.ranks[node.dirty_class() as usize].own <= first.stamp);
         }

@@ -22,7 +22,7 @@ mod victims;
 mod world;
 
 use choices::Order;
-use magazine::{Pool, PoolBuilder};
+use magazine::{Policy, Pool, PoolBuilder};
 use referee::Reason;
 use script::Script;
 use std::collections::BTreeSet;
@@ -38,8 +38,12 @@ fn the_pool_evicts_in_exact_lru_order() {
 }
 
 #[test]
-fn every_choice_of_the_pool_is_legal() {
-    check(1000..1030, Pool::builder(), Order::Any);
+fn every_choice_of_the_adaptive_policy_is_legal() {
+    check(
+        1000..1050,
+        Pool::builder().policy(Policy::Adaptive),
+        Order::Any,
+    );
 }
 
 fn check(usual_seeds: Range<u64>, builder: PoolBuilder, order: Order) {

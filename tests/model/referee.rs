@@ -87,6 +87,8 @@ pub struct Referee<'a> {
     chosen_save: Option<(Id, Reason)>,
     /// A reservation has grown, which evicts clean entries that a floor lets go.
     has_reserved: bool,
+    /// How many of the departures that no listener heard were not evictions.
+    unheard_expiries: usize,
     verdict: Verdict,
 }
 
@@ -107,6 +109,7 @@ impl<'a> Referee<'a> {
             had_turn: BTreeSet::new(),
             chosen_save: None,
             has_reserved: false,
+            unheard_expiries: 0,
             verdict: Verdict::default(),
         }
     }
@@ -114,6 +117,10 @@ impl<'a> Referee<'a> {
     /// `evictions` is how many the pool has counted during the call.
     pub fn judge(mut self, journal: Vec<Event>, evictions: u64) -> Verdict {
         let mut events = self.name_causes(&journal, evictions);
+        let named = events
+            .iter()
+            .filter(|event| matches!(event, Event::Left(_, Cause::Evicted)));
+        self.unheard_expiries = named.count().saturating_sub(evictions as usize);
         self.take_stock();
         // Grants leave no event, so each is put off until an event needs it.
         while let Some(&event) = events.front() {
@@ -203,10 +210,11 @@ impl<'a> Referee<'a> {
         let has_listener = self.model.settings(entry.node).has_listener;
         // A `try_insert` looks for its key again after each save.
         let expires = self.model.has_expired(entry)
-            && (cause == Cause::Expired || !has_listener)
+            && (cause == Cause::Expired || (!has_listener && self.unheard_expiries > 0))
             && matches!(self.call, Call::Strict { need, .. } if need.node == entry.node && need.key.is_some())
             && !(entry.oversize && cause == Cause::Evicted);
         if expires {
+            self.unheard_expiries -= usize::from(cause == Cause::Evicted);
             self.model.take_out(entry.id, Cause::Expired);
         } else {
             let may_go = cause == Cause::Evicted && entry.is_idle() && !entry.dirty;

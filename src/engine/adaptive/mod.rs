@@ -31,6 +31,23 @@ fn weight_of(entry: Entry) -> f64 {
     (entry.heft() + 1) as i64 as f64
 }
 
+/// Whether it is behind its place, because its hook failed.
+fn is_postponed(cold: Candidate) -> bool {
+    cold.place.stamp > cold.place.entry.stamp()
+}
+
+fn fits_in(hot_room: f64, cold: Candidate) -> bool {
+    let entry = cold.place.entry;
+    hot_room >= weight_of(entry) && !entry.is(Flag::Demoted) && !is_postponed(cold)
+}
+
+/// The cold entry goes, unless the hot area is over its share and has an older one.
+fn goes_first(cold: Candidate, hot: Candidate, hot_room: f64) -> bool {
+    // The total wavers by an entry, which must not cost a hot one its place.
+    let is_crowded = -hot_room >= weight_of(cold.place.entry).max(weight_of(hot.place.entry));
+    cold.place.stamp < hot.place.stamp || !(is_crowded || is_postponed(cold))
+}
+
 impl Node {
     /// The weight that the policy can divide: what is not known to be held.
     #[inline]
@@ -85,20 +102,13 @@ impl State {
 
             let chosen = match (cold, hot) {
                 // Spare room is filled for free. A loop's entries have no other way in.
-                (Some(cold), _)
-                    if hot_room >= weight_of(cold.place.entry)
-                        && !cold.place.entry.is(Flag::Demoted) =>
-                {
+                (Some(cold), _) if fits_in(hot_room, cold) => {
                     self.take_out(cold);
                     cold.place.entry.set(Flag::Hot, true);
                     self.enqueue(cold.node, cold.place.entry);
                     continue;
                 }
-                (Some(cold), Some(hot))
-                    if hot_room >= 0.0 || cold.place.stamp < hot.place.stamp =>
-                {
-                    cold
-                }
+                (Some(cold), Some(hot)) if goes_first(cold, hot, hot_room) => cold,
                 _ => hot.or(cold)?,
             };
             if chosen.class == Class::Hot && chosen.place.entry.is(Flag::Dirty) {

@@ -86,17 +86,13 @@ impl Tuner {
         } else {
             FAR * MARGIN / distance
         };
-        let vote_for_cold = if ghost.was_hot() || distance >= self.hot_share() {
-            // Only a hot entry could have waited that long.
-            -strength
-        } else if distance < MARGIN || outranks_hot {
-            strength
-        } else {
-            0.0
-        };
-        self.evidence += vote_for_cold.abs() * size;
+        // From further off, it speaks for the cold area only if LRU would have kept
+        // it in place of an idler hot entry.
+        let lru_had_it = outranks_hot && distance < self.hot_share();
+        let for_cold = !ghost.was_hot() && (distance < MARGIN || lru_had_it);
+        self.evidence += strength * size;
         let step = STEP * (1.0 + EARLY_BOOST / (1.0 + self.evidence / EARLY_EVIDENCE));
-        let share = self.cold_share + vote_for_cold * step * size;
+        let share = self.cold_share + if for_cold { step } else { -step } * strength * size;
         self.cold_share = share.clamp(*COLD_SHARE.start(), *COLD_SHARE.end());
         outranks_hot
     }

@@ -1,0 +1,213 @@
+//! `Policy::Adaptive` beside `Policy::Lru`.
+#![cfg(not(loom))]
+
+#[path = "../benches/support/traces.rs"]
+mod traces;
+
+use magazine::{Evict, Magazine, Options, Policy, Pool};
+use traces::through_pool;
+
+fn adaptive(max_heft: u64) -> Pool {
+    Pool::builder()
+        .max_heft(max_heft)
+        .policy(Policy::Adaptive)
+        .build()
+}
+
+fn read(cache: &Magazine<u64, ()>, keys: impl IntoIterator<Item = u64>, heft: u64) {
+    for key in keys {
+        cache.hold_or_insert(key, (), heft);
+    }
+}
+
+fn still_cached(cache: &Magazine<u64, ()>, count: u64) -> usize {
+    (0..count).filter(|key| cache.peek(key).is_some()).count()
+}
+
+fn rounds(count: u64, rounds: usize) -> impl Iterator<Item = u64> {
+    (0..count).cycle().take(count as usize * rounds)
+}
+
+fn gain_over_lru(keys: &[u64], capacity: usize) -> f64 {
+    through_pool(keys, capacity, Policy::Adaptive) - through_pool(keys, capacity, Policy::Lru)
+}
+
+#[test]
+fn a_scan_leaves_the_hot_keys_whatever_came_before() {
+    for earlier_keys in [0, 500, 800, 900, 1000, 5000] {
+        let pool = adaptive(1000);
+        let cache = pool.magazine("pages");
+        read(&cache, 50_000..50_000 + earlier_keys, 1);
+        read(&cache, rounds(200, 5), 1);
+        read(&cache, 10_000..20_000, 1);
+        let left = still_cached(&cache, 200);
+        assert!(
+            left >= 180,
+            "{left} are left, after {earlier_keys} earlier keys"
+        );
+        pool.validate();
+    }
+}
+
+#[test]
+fn one_owners_scan_leaves_anothers_pages_dirty_or_not() {
+    for dirty in [false, true] {
+        let pool = adaptive(1000);
+        let open = |name| pool.magazine_with(name, Options::new().write_back(|_, _| Ok(())));
+        let (index, table) = (open("index"), open("table"));
+        for (cache, key) in rounds(200, 3)
+            .map(|key| (&index, key))
+            .chain((0..10_000).map(|key| (&table, key)))
+        {
+            let page = cache.hold_or_insert(key, (), 1);
+            if dirty {
+                page.mark_dirty();
+            }
+        }
+        assert_eq!((still_cached(&index, 200), pool.heft()), (200, 1000));
+        pool.validate();
+    }
+}
+
+#[test]
+fn a_ceiling_resists_scans_too() {
+    let pool = adaptive(1_000_000);
+    let (large, small) = (
+        pool.magazine("large"),
+        pool.magazine_with("small", Options::new().max_count(100)),
+    );
+    read(&large, 0..5000, 1);
+    read(&small, rounds(30, 3).chain(1000..3000), 1);
+    assert_eq!(
+        (still_cached(&small, 30), small.len(), large.len()),
+        (30, 100, 5000)
+    );
+}
+
+#[test]
+fn areas_are_measured_in_heft() {
+    // By count the hot entries are few, and by heft they are most of the budget.
+    for (hot_heft, scan_heft) in [(400, 1), (1, 400), (400, 400)] {
+        let pool = adaptive(10_000);
+        let cache = pool.magazine("mixed");
+        read(&cache, rounds(20, 3), hot_heft);
+        read(&cache, 1000..1000 + 40_000 / scan_heft, scan_heft);
+        assert_eq!(
+            still_cached(&cache, 20),
+            20,
+            "hefts {hot_heft} and {scan_heft}"
+        );
+    }
+}
+
+#[test]
+fn the_unit_of_heft_hardly_matters() {
+    let mut random = fastrand::Rng::with_seed(1);
+    let keys: Vec<u64> = (0..30_000)
+        .map(|_| (random.f64().powi(4) * 5000.0) as u64)
+        .collect();
+    let [by_entries, by_bytes] = [1, 4096].map(|heft| {
+        let cache =
+            adaptive(300 * heft).magazine_with("pages", Options::new().untimed().hash_seed(1));
+        read(&cache, keys.iter().copied(), heft);
+        cache.stats().hit_ratio().unwrap()
+    });
+    assert!(
+        (by_entries - by_bytes).abs() < 0.005,
+        "{by_entries} against {by_bytes}"
+    );
+}
+
+#[test]
+fn victims_come_cold_first() {
+    let pool = adaptive(100);
+    let cache = pool.magazine("pages");
+    read(&cache, rounds(20, 3).chain(1000..2000), 1);
+    let victim = cache.victims(Evict::Count(99)).next().unwrap();
+    assert!(
+        *victim.key() >= 1990,
+        "{victim:?} is not one of the scan's last"
+    );
+}
+
+#[test]
+fn a_loop_larger_than_the_pool_still_hits() {
+    let keys: Vec<u64> = rounds(1000, 30).collect();
+    assert!(gain_over_lru(&keys, 500) > 45.0);
+}
+
+#[test]
+fn workloads_made_for_lru_cost_under_two_points() {
+    let mut random = fastrand::Rng::with_seed(2);
+    let mut check = |name: &str, key: fn(u64, f64) -> u64| {
+        let keys: Vec<u64> = (0..60_000).map(|step| key(step, random.f64())).collect();
+        let gain = gain_over_lru(&keys, 300);
+        assert!(gain > -2.0, "{name}: {gain:.2}");
+    };
+    check("sliding window", |step, chance| {
+        step / 5 + (chance * 270.0) as u64
+    });
+    check("moving working set", |step, chance| {
+        step / 2000 * 1000 + (chance * 270.0) as u64
+    });
+    check("latest first", |step, chance| {
+        10_000 + step / 4 - (-chance.ln() * 90.0) as u64
+    });
+    check("each key twice", |step, _| 1000 + step / 2 - step % 2 * 100);
+}
+
+#[test]
+fn it_follows_a_workload_that_changes_half_way() {
+    let mut random = fastrand::Rng::with_seed(3);
+    let sliding: Vec<u64> = (0..30_000)
+        .map(|step| 10_000 + step / 5 + random.u64(..270))
+        .collect();
+    let looping: Vec<u64> = rounds(500, 60).collect();
+    // The loop is half of the requests, and can hit on 60% of them at best.
+    for keys in [
+        [&sliding[..], &looping].concat(),
+        [&looping[..], &sliding].concat(),
+    ] {
+        let gain = gain_over_lru(&keys, 300);
+        assert!(gain > 20.0, "{gain:.2}");
+    }
+}
+
+#[test]
+fn history_is_reported_and_follows_the_entries() {
+    let pool = adaptive(10_000);
+    let cache = pool.magazine("pages");
+    read(&cache, 0..50_000, 1);
+    let report = pool.report();
+    assert!((1..=48 * 10_000).contains(&report.history_bytes));
+    assert!(
+        report
+            .to_string()
+            .ends_with(&format!("{} bytes of history", report.history_bytes))
+    );
+
+    pool.set_max_heft(100);
+    assert!(pool.report().history_bytes <= 48 * 100);
+    pool.clear();
+    assert_eq!(pool.report().history_bytes, 0);
+}
+
+#[test]
+#[ignore = "needs the traces in MAGAZINE_DATA"]
+fn public_traces_meet_their_reference() {
+    let mut ratios = Vec::new();
+    for trace in traces::all() {
+        for (capacity, reference) in trace.cells {
+            let [lru, adaptive] = [Policy::Lru, Policy::Adaptive]
+                .map(|policy| through_pool(&trace.keys, capacity, policy));
+            let cell = format!("{} at {capacity}: {lru:.2} and {adaptive:.2}", trace.name);
+            println!("{cell}");
+            assert_eq!(format!("{lru:.2}"), format!("{reference:.2}"), "{cell}");
+            assert!(adaptive >= lru - 1.0, "{cell}");
+            ratios.push(adaptive);
+        }
+    }
+    let mean = ratios.iter().sum::<f64>() / ratios.len() as f64;
+    println!("mean {mean:.2}");
+    assert!(ratios.len() == 24 && mean >= 58.5, "a mean of {mean:.2}");
+}
