@@ -251,7 +251,7 @@ impl<K: Key, V: Send + Sync + 'static> Magazine<K, V> {
     pub fn iter(&self) -> Iter<K, V> {
         Iter {
             typed: self.typed.clone(),
-            marks: self.typed.bookmarks().into_iter(),
+            marks: self.typed.shelf().bookmarks().into_iter(),
             site: Location::caller(),
         }
     }

@@ -430,9 +430,9 @@ impl AnyHold {
 
 impl<K: 'static, V: 'static> TypedShelf<K, V> {
     pub(crate) fn evict_if(&self, mut test: impl FnMut(&K, &V) -> bool) -> Evicted {
-        let id = self.shelf().node;
+        let (id, marks) = (self.shelf().node, self.shelf().bookmarks());
         let (mut state, mut pass) = (self.shelf().lock(), Pass::new(true));
-        for mark in state.bookmarks(id) {
+        for mark in marks {
             let unheld = |state: &State| {
                 state
                     .resolve(mark)

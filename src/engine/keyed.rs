@@ -79,10 +79,6 @@ impl<K: Key, V: Send + Sync + 'static> TypedShelf<K, V> {
         (!state.expire(self.shelf(), entry)).then(|| self.hand_out(state, entry, false))
     }
 
-    pub(crate) fn bookmarks(&self) -> Vec<Bookmark> {
-        self.shelf().lock().bookmarks(self.shelf().node)
-    }
-
     /// The key's cached entry, unless it has expired. `Eq` may panic here, so
     /// callers find before they change anything.
     #[inline(always)]

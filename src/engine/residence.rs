@@ -4,6 +4,7 @@ use super::header::Flag;
 use super::locked::Departure;
 use super::node::NodeId;
 use super::raw::{Entry, Remains};
+use super::shelf::Shelf;
 use super::state::State;
 use super::totals::Amount;
 use crate::Cause;
@@ -27,6 +28,22 @@ impl Bookmark {
     }
 }
 
+impl Shelf {
+    /// The entries that are cached now.
+    pub(crate) fn bookmarks(&self) -> Vec<Bookmark> {
+        let mark = |entry| Bookmark::new(self.node, entry);
+        let mut marks: Vec<_> = self.lock().nodes[self.node]
+            .table
+            .entries()
+            .map(mark)
+            .collect();
+        // Removing in the table's order would leave only neighbours, which crowd
+        // into one corner of the next, smaller table.
+        marks.sort_unstable_by_key(|mark| mark.hash.swap_bytes());
+        marks
+    }
+}
+
 impl State {
     /// The entry, if it is still cached.
     pub(super) fn resolve(&self, mark: Bookmark) -> Option<Entry> {
@@ -45,11 +62,6 @@ impl State {
                 .copied()
         };
         self.resolve(mark).or_else(detached)
-    }
-
-    pub(super) fn bookmarks(&self, id: NodeId) -> Vec<Bookmark> {
-        let entries = self.nodes[id].table.entries();
-        entries.map(|entry| Bookmark::new(id, entry)).collect()
     }
 
     /// Whether an entry of this heft would pass a limit all by itself.

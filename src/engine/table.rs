@@ -66,6 +66,7 @@ impl Table {
 
     #[inline]
     fn after(&self, bucket: usize) -> usize {
+        super::visits::count();
         if bucket + 1 == self.buckets.len() {
             0
         } else {

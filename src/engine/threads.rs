@@ -93,16 +93,18 @@ mod registry {
     }
 }
 
-const PAGE: usize = if cfg!(loom) { 5 } else { 16 };
+/// Few, as every magazine has them, used or not.
+const NEAR: usize = if cfg!(loom) { 5 } else { 8 };
+const FAR: usize = 64;
 
 /// One `T` for each thread number, made on first use. A later thread inherits
 /// the value of the thread that had its number.
-pub(super) struct PerThread<T> {
-    values: [OnceLock<Box<T>>; PAGE],
-    more: OnceLock<Box<PerThread<T>>>,
+pub(super) struct PerThread<T, const SLOTS: usize = NEAR> {
+    values: [OnceLock<Box<T>>; SLOTS],
+    more: OnceLock<Box<PerThread<T, FAR>>>,
 }
 
-impl<T: Default> Default for PerThread<T> {
+impl<T: Default, const SLOTS: usize> Default for PerThread<T, SLOTS> {
     fn default() -> Self {
         // Loom cannot see through `OnceLock`, so its values exist from the start.
         let slot = |_| match cfg!(loom) {
@@ -125,17 +127,24 @@ impl<T: Default> PerThread<T> {
         }
     }
 
-    #[cold]
+    #[inline(never)]
     fn get_far_or_new(&self, thread: usize) -> &T {
-        let page = (0..thread / PAGE).fold(self, |page, _| page.more.get_or_init(Box::default));
-        page.values[thread % PAGE].get_or_init(Box::default)
+        let Some(far) = thread.checked_sub(NEAR) else {
+            return self.values[thread].get_or_init(Box::default);
+        };
+        let first = self.more.get_or_init(Box::default);
+        let page = (0..far / FAR).fold(first, |page, _| page.more.get_or_init(Box::default));
+        page.values[far % FAR].get_or_init(Box::default)
     }
 
     /// Each value with its thread's number.
     pub(super) fn iter(&self) -> impl Iterator<Item = (usize, &T)> {
-        std::iter::successors(Some(self), |page| page.more.get().map(Box::as_ref))
-            .flat_map(|page| &page.values)
-            .enumerate()
-            .filter_map(|(thread, slot)| Some((thread, &**slot.get()?)))
+        let pages = std::iter::successors(self.more.get(), |page| page.more.get());
+        (self
+            .values
+            .iter()
+            .chain(pages.flat_map(|page| &page.values)))
+        .enumerate()
+        .filter_map(|(thread, slot)| Some((thread, &**slot.get()?)))
     }
 }

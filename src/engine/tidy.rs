@@ -18,16 +18,16 @@ pub(super) struct Retired {
 }
 
 impl Node {
-    /// Purging visits the whole queue, so it waits for an eighth to be vacant.
+    /// Purging visits the whole queue, so it waits for a sixteenth to be vacant.
     #[inline]
     fn needs_purge(&self) -> bool {
-        self.vacant_in_queue > self.len() / 8 + self.least_slack
+        self.vacant_in_queue > self.len() / 16 + self.least_slack
     }
 
     /// A little above what one purge frees, which replacements soon use again.
     #[inline]
     fn has_surplus(&self) -> bool {
-        self.spares.len() > self.len() / 8 + 2 * self.least_slack
+        self.spares.len() > self.len() / 16 + 2 * self.least_slack
     }
 }
 
