@@ -1,0 +1,32 @@
+//! The `magazine` command.
+
+// Compiled into the binary, so that it can reach only the pool's public API.
+#[path = "../../replay/mod.rs"]
+mod replay;
+mod replay_command;
+
+use clap::Parser;
+use std::io::{self, Write};
+use std::process::ExitCode;
+
+/// Tools for the magazine cache
+#[derive(Parser)]
+#[command(name = "magazine", version)]
+enum Command {
+    /// Run a trace through the pool, to find the budget and policy that it needs
+    Replay(replay_command::Arguments),
+}
+
+fn main() -> ExitCode {
+    let outcome = match Command::parse() {
+        Command::Replay(arguments) => replay_command::run(arguments),
+    };
+    match outcome {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(error) => {
+            // Unlike `eprintln!`, this survives a closed pipe.
+            let _ = writeln!(io::stderr(), "error: {error:#}");
+            ExitCode::FAILURE
+        }
+    }
+}
