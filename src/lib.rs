@@ -57,6 +57,9 @@ mod scope;
 mod sync;
 mod victim;
 
+#[cfg(feature = "sqlite")]
+pub mod sqlite;
+
 pub use cartridge::Cartridge;
 pub use clock::ManualClock;
 pub use engine::MAX_HEFT;

@@ -1,0 +1,201 @@
+//! One of SQLite's caches, as a magazine of pages by number.
+
+use super::page::{Handle, Page, Shape};
+use super::placement::Place;
+use crate::{Cartridge, Evict, Magazine, Options};
+use foldhash::{HashMap, HashMapExt};
+use std::collections::hash_map::Entry;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::ptr::NonNull;
+
+/// About what the pool and this cache spend on keeping track of a page.
+const BOOKKEEPING_BYTES: u64 = 160;
+
+/// What `fetch` does about a page that is not cached.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum OnMiss {
+    Fail,
+    /// SQLite answers a refusal by writing a dirty page out, and asks again.
+    AllocateIfRoom,
+    Allocate,
+}
+
+enum Pin {
+    Held(Cartridge<u32, Page>),
+    /// Between two keys.
+    Moving(Page),
+}
+
+impl Pin {
+    #[inline]
+    fn page(&self) -> &Page {
+        match self {
+            Pin::Held(page) => page,
+            Pin::Moving(page) => page,
+        }
+    }
+}
+
+/// Runs a call that may run other owners' hooks and destructors. The pool finishes
+/// its work before their panic goes on, and that panic must not reach SQLite.
+#[inline]
+pub(super) fn shielded<T>(call: impl FnOnce() -> T) -> Option<T> {
+    catch_unwind(AssertUnwindSafe(call)).ok()
+}
+
+pub(super) struct Cache {
+    /// SQLite does not count pins. It is here that they are looked for, so that a
+    /// dirty or in-memory page survives even the application's `clear`.
+    pinned: HashMap<u32, Pin>,
+    /// Opened for the first page. Many caches never have one.
+    pages: Option<Magazine<u32, Page>>,
+    /// No page has a higher number.
+    highest: u32,
+    /// The page that was just refused, which SQLite will ask for again.
+    refused: Option<u32>,
+    shape: Shape,
+    place: Place,
+}
+
+impl Cache {
+    pub(super) fn new(shape: Shape) -> Cache {
+        Cache {
+            pinned: HashMap::new(),
+            pages: None,
+            highest: 0,
+            refused: None,
+            shape,
+            place: Place::for_new_cache(),
+        }
+    }
+
+    /// SQLite's `cache_size` is only advice, and the pool's limits overrule it.
+    pub(super) fn advise_size(&self) {
+        self.place.note_sized();
+    }
+
+    pub(super) fn page_count(&self) -> usize {
+        let cached = self.pages.as_ref().map_or(0, |pages| pages.len());
+        cached.max(self.pinned.len())
+    }
+
+    fn heft(&self) -> u64 {
+        self.shape.bytes() as u64 + BOOKKEEPING_BYTES
+    }
+
+    #[inline]
+    pub(super) fn fetch(&mut self, number: u32, on_miss: OnMiss) -> Option<NonNull<Handle>> {
+        // A mere look, or the second try for a page, is no new use.
+        let is_use = on_miss != OnMiss::Fail && self.refused != Some(number);
+        let pages = match &self.pages {
+            Some(pages) => pages,
+            None => self.open()?,
+        };
+        let cached = if is_use {
+            pages.hold(&number)
+        } else {
+            pages.peek(&number)
+        };
+        self.pinned.try_reserve(1).ok()?;
+        match (self.pinned.entry(number), cached) {
+            (Entry::Occupied(pin), _) => Some(pin.get().page().handle()),
+            (Entry::Vacant(pin), Some(page)) => Some(pin.insert(Pin::Held(page)).page().handle()),
+            (Entry::Vacant(_), None) if on_miss == OnMiss::Fail => None,
+            (Entry::Vacant(_), None) => self.allocate(number, on_miss),
+        }
+    }
+
+    #[cold]
+    fn open(&mut self) -> Option<&Magazine<u32, Page>> {
+        let placement = self.place.settle()?;
+        let pages = placement
+            .scope
+            .magazine_with(&*placement.name, Options::new().untimed());
+        Some(self.pages.insert(pages))
+    }
+
+    #[inline(never)]
+    fn allocate(&mut self, number: u32, on_miss: OnMiss) -> Option<NonNull<Handle>> {
+        let (pages, page) = (self.pages.as_ref()?, Page::allocate(self.shape, number)?);
+        self.highest = self.highest.max(number);
+        let held = match on_miss {
+            OnMiss::AllocateIfRoom => pages.try_insert(number, page, self.heft()).ok(),
+            _ => Some(pages.insert(number, page, self.heft())),
+        };
+        self.refused = held.is_none().then_some(number);
+        let handle = held.as_ref()?.handle();
+        self.pinned.insert(number, Pin::Held(held?));
+        Some(handle)
+    }
+
+    #[inline]
+    pub(super) fn unpin(&mut self, number: u32, discard: bool) {
+        let _pin = self.pinned.remove(&number);
+        // A large transaction's table would otherwise stay, and slow every pin.
+        if self.pinned.capacity() > 8 * self.pinned.len() + 64 {
+            self.pinned.shrink_to(2 * self.pinned.len() + 16);
+        }
+        if discard {
+            self.forget(number);
+        }
+    }
+
+    fn forget(&self, number: u32) {
+        if let Some(pages) = &self.pages {
+            shielded(|| pages.invalidate(&number));
+        }
+    }
+
+    /// Moves a pinned page, in place of any page at `to`.
+    pub(super) fn rekey(&mut self, from: u32, to: u32) {
+        let Some(old_pin) = self.pinned.remove(&from) else {
+            return;
+        };
+        let page = old_pin.page().clone();
+        page.renumber(to);
+        self.highest = self.highest.max(to);
+        let displaced = self.pinned.insert(to, Pin::Moving(page.clone()));
+        self.forget(from);
+        shielded(|| drop((old_pin, displaced)));
+
+        let heft = self.heft();
+        if let Some(held) = self
+            .pages
+            .as_ref()
+            .and_then(|pages| shielded(|| pages.insert(to, page, heft)))
+        {
+            self.pinned.insert(to, Pin::Held(held));
+        }
+    }
+
+    /// Drops every page from `limit` on, pinned or not. SQLite calls it at each commit.
+    pub(super) fn truncate(&mut self, limit: u32) {
+        let Some(pages) = self.pages.as_ref().filter(|_| limit <= self.highest) else {
+            return;
+        };
+        let unpinned: Vec<_> = self
+            .pinned
+            .extract_if(|number, _| *number >= limit)
+            .collect();
+        if limit <= 1 {
+            shielded(|| pages.clear());
+        } else if ((self.highest - limit) as usize) < 2 * pages.len() {
+            (limit..=self.highest).for_each(|number| self.forget(number));
+        } else {
+            for page in pages {
+                if *page.key() >= limit {
+                    self.forget(*page.key());
+                }
+                shielded(|| drop(page));
+            }
+        }
+        self.highest = limit.saturating_sub(1);
+        drop(unpinned);
+    }
+
+    pub(super) fn shrink(&self) {
+        if let Some(pages) = &self.pages {
+            pages.evict(Evict::Count(0));
+        }
+    }
+}
