@@ -28,7 +28,7 @@ use std::panic::Location;
 /// assert_eq!(pool.heft(), 3);
 /// ```
 pub struct Cartridge<K, V> {
-    hold: Hold<K, V>,
+    pub(crate) hold: Hold<K, V>,
 }
 
 impl<K, V> Cartridge<K, V> {
@@ -63,6 +63,17 @@ impl<K, V> Cartridge<K, V> {
     /// entry that has left the cache is never saved.
     pub fn mark_dirty(&self) {
         self.hold.any().mark_dirty();
+    }
+
+    /// Makes this the most recently used entry, without counting a hit.
+    pub fn touch(&self) {
+        self.hold.any().touch();
+    }
+
+    /// As [`Magazine::invalidate`](crate::Magazine::invalidate), for this very
+    /// entry. Returns false if it has left the cache already.
+    pub fn invalidate(&self) -> bool {
+        self.hold.any().invalidate()
     }
 
     /// Whether the entry has changes that are not saved.

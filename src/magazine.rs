@@ -73,6 +73,31 @@ impl<K: Key, V: Send + Sync + 'static> Magazine<K, V> {
         ))
     }
 
+    /// As [`hold`](Self::hold), but a value that fails `test` is a miss, and its
+    /// entry is left as it was.
+    ///
+    /// ```
+    /// let pool = magazine::Pool::unbounded();
+    /// let versions = pool.magazine::<&str, u32>("versions");
+    /// versions.insert("schema", 3, 4);
+    /// assert!(versions.hold_if("schema", |version| *version >= 4).is_none());
+    /// assert_eq!(versions.stats().misses, 1);
+    /// ```
+    #[inline]
+    #[track_caller]
+    pub fn hold_if<Q>(&self, key: &Q, test: impl FnOnce(&V) -> bool) -> Option<Cartridge<K, V>>
+    where
+        K: Borrow<Q>,
+        Q: Hash + Eq + ?Sized,
+    {
+        let found = self.peek(key).filter(|found| test(found));
+        match &found {
+            Some(found) => self.typed.note_hit(&found.hold),
+            None => self.typed.note_miss(),
+        }
+        found
+    }
+
     /// As [`hold`](Self::hold), but not a use: the order, the entry's age and
     /// the hit ratio stay as they are.
     #[inline]
@@ -131,7 +156,17 @@ impl<K: Key, V: Send + Sync + 'static> Magazine<K, V> {
     #[track_caller]
     pub fn hold_or_insert(&self, key: K, value: V, heft: u64) -> Cartridge<K, V> {
         Cartridge::new(
-            self.typed.hold_or_insert(key, value, heft),
+            self.typed.hold_or_insert(key, value, heft, true),
+            Location::caller(),
+        )
+    }
+
+    /// As [`hold_or_insert`](Self::hold_or_insert), but it looks as
+    /// [`peek`](Self::peek) does: for writers, which should not count as hits.
+    #[track_caller]
+    pub fn peek_or_insert(&self, key: K, value: V, heft: u64) -> Cartridge<K, V> {
+        Cartridge::new(
+            self.typed.hold_or_insert(key, value, heft, false),
             Location::caller(),
         )
     }
@@ -246,7 +281,7 @@ impl<K: Key, V: Send + Sync + 'static> Magazine<K, V> {
     }
 
     /// Holds, one at a time and as by [`peek`](Self::peek), the entries that are
-    /// cached now and still cached when their turn comes, in no particular order.
+    /// cached now and still cached when their turn comes, least recently used first.
     #[track_caller]
     pub fn iter(&self) -> Iter<K, V> {
         Iter {

@@ -63,6 +63,21 @@ impl<K, V> Options<K, V> {
         self
     }
 
+    /// Makes it first in, first out: hits are counted but are not uses, so only an
+    /// insert or [`Cartridge::touch`](crate::Cartridge::touch) moves an entry. Its
+    /// own limits and rules follow that order exactly, whatever the pool's policy.
+    pub fn insertion_order(mut self) -> Self {
+        self.settings.insertion_order = true;
+        self
+    }
+
+    /// Has `flush` pass over this magazine, for an owner whose dirty entries are
+    /// not unsaved data but things to finish before they may go, such as open files.
+    pub fn skip_flush(mut self) -> Self {
+        self.settings.skip_flush = true;
+        self
+    }
+
     /// Makes a clean, unheld entry a miss once it has not been used for `idle`.
     ///
     /// Calls on this magazine free expired entries, a few hundred at a time.
@@ -77,8 +92,8 @@ impl<K, V> Options<K, V> {
     ///
     /// The default is foldhash, seeded for each magazine from the operating
     /// system's randomness. No list of keys made in advance collides under it,
-    /// but it is not cryptographic: an attacker who watches timings or the order
-    /// of `iter` for long enough might learn the seed.
+    /// but it is not cryptographic: an attacker who watches timings for long
+    /// enough might learn the seed.
     pub fn keyed_hash(mut self) -> Self {
         self.settings.keyed_hash = true;
         self

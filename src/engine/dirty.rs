@@ -237,6 +237,9 @@ impl Locked<'_> {
         let id = mark.node;
         while let Some(entry) = self.resolve(mark).filter(|entry| entry.is(Flag::Dirty)) {
             let node = &self.nodes[id];
+            if node.shelf.skip_flush {
+                break;
+            }
             if !node.shelf.contents.has_write_back {
                 return Err(io::Error::other(format!(
                     "cannot flush {}: it has no write_back hook and {} of its entries are dirty; \

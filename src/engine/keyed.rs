@@ -4,7 +4,7 @@ use super::borrows::Patience;
 use super::header::Flag;
 use super::locked::{Departure, Locked};
 use super::node::NodeId;
-use super::raw::{Entry, Hold, Loading, Lookup, Remains, TypedShelf};
+use super::raw::{AnyHold, Entry, Hold, Loading, Lookup, Remains, TypedShelf};
 use super::residence::Bookmark;
 use super::state::State;
 use crate::sync::yield_now;
@@ -64,11 +64,20 @@ impl<K: Key, V: Send + Sync + 'static> TypedShelf<K, V> {
         let mut state = self.shelf().lock();
         let Some(entry) = self.find(&mut state, hash, key) else {
             if is_use {
-                self.shelf().readers.own_lane().count_miss();
+                self.note_miss();
             }
             return None;
         };
         Some(self.hand_out(state, entry, is_use))
+    }
+
+    #[inline]
+    pub(crate) fn note_hit(&self, hold: &Hold<K, V>) {
+        self.shelf().note_hit(hold.any().entry());
+    }
+
+    pub(crate) fn note_miss(&self) {
+        self.shelf().readers.own_lane().count_miss();
     }
 
     /// Holds an entry that was cached when its bookmark was made, as by `peek`.
@@ -101,9 +110,7 @@ impl<K: Key, V: Send + Sync + 'static> TypedShelf<K, V> {
     pub(super) fn hand_out(&self, state: Locked<'_>, entry: Entry, is_use: bool) -> Hold<K, V> {
         let hold = self.take_hold(&state, entry);
         if is_use {
-            let shelf = self.shelf();
-            shelf.stamp_hit(entry, shelf.now());
-            shelf.readers.own_lane().count_hit();
+            self.shelf().note_hit(entry);
         }
         state.finish().resume();
         hold
@@ -125,15 +132,17 @@ impl<K: Key, V: Send + Sync + 'static> TypedShelf<K, V> {
         )
     }
 
-    pub(crate) fn hold_or_insert(&self, key: K, value: V, heft: u64) -> Hold<K, V> {
-        let hold = match self.look_up(&key, true, false) {
+    pub(crate) fn hold_or_insert(&self, key: K, value: V, heft: u64, is_use: bool) -> Hold<K, V> {
+        let hold = match self.look_up(&key, is_use, false) {
             Lookup::Hit(hold) => hold,
             Lookup::Miss | Lookup::Unsure => {
                 let hash = self.hash(&key);
                 let mut state = self.shelf().lock();
                 let Some(entry) = self.find(&mut state, hash, &key) else {
                     self.outdate_load(&mut state, hash, &key);
-                    self.shelf().readers.own_lane().count_miss();
+                    if is_use {
+                        self.note_miss();
+                    }
                     let entry = self.begin(&mut state, hash, key);
                     return self.store(
                         state,
@@ -142,7 +151,7 @@ impl<K: Key, V: Send + Sync + 'static> TypedShelf<K, V> {
                         Destination::Cache { replacing: None },
                     );
                 };
-                self.hand_out(state, entry, true)
+                self.hand_out(state, entry, is_use)
             }
         };
         // Rust leaks a return value if a later destructor panics.
@@ -300,6 +309,23 @@ impl<K: Key, V: Send + Sync + 'static> TypedShelf<K, V> {
         drop(key);
         caught.resume();
         value
+    }
+}
+
+impl AnyHold {
+    pub(crate) fn touch(&self) {
+        self.shelf().stamp_use(self.entry(), self.shelf().now());
+    }
+
+    pub(crate) fn invalidate(&self) -> bool {
+        let (id, entry) = (self.shelf().node, self.entry());
+        let mut state = self.shelf().lock();
+        let was_cached = entry.is(Flag::Cached);
+        if was_cached {
+            state.dismiss(id, entry, Cause::Removed);
+            state.enforce(id, false);
+        }
+        was_cached
     }
 }
 

@@ -29,18 +29,19 @@ impl Bookmark {
 }
 
 impl Shelf {
-    /// The entries that are cached now.
+    /// The entries that are cached now, least recently used first.
+    ///
+    /// Removing in the table's own order would leave only neighbours, which crowd
+    /// into one corner of the next, smaller table.
     pub(crate) fn bookmarks(&self) -> Vec<Bookmark> {
-        let mark = |entry| Bookmark::new(self.node, entry);
+        let mark = |entry: Entry| (entry.stamp(), Bookmark::new(self.node, entry));
         let mut marks: Vec<_> = self.lock().nodes[self.node]
             .table
             .entries()
             .map(mark)
             .collect();
-        // Removing in the table's order would leave only neighbours, which crowd
-        // into one corner of the next, smaller table.
-        marks.sort_unstable_by_key(|mark| mark.hash.swap_bytes());
-        marks
+        marks.sort_unstable_by_key(|(stamp, _)| *stamp);
+        marks.into_iter().map(|(_, mark)| mark).collect()
     }
 }
 

@@ -21,6 +21,8 @@ pub(crate) struct Settings {
     pub(crate) min_heft: u64,
     pub(crate) timed: bool,
     pub(crate) max_idle: Option<Nanos>,
+    pub(crate) insertion_order: bool,
+    pub(crate) skip_flush: bool,
     pub(crate) keyed_hash: bool,
     pub(crate) hash_seed: Option<u64>,
 }
@@ -33,6 +35,8 @@ impl Default for Settings {
             min_heft: 0,
             timed: true,
             max_idle: None,
+            insertion_order: false,
+            skip_flush: false,
             keyed_hash: false,
             hash_seed: None,
         }
@@ -48,7 +52,9 @@ pub(crate) struct Shelf {
     pub(super) contents: Contents,
     pub(super) sites: Option<Box<Sites>>,
     pub(super) timed: bool,
-    /// Untimed and with the fast hash, which gives it the shortest hit path.
+    pub(super) insertion_order: bool,
+    pub(super) skip_flush: bool,
+    /// Untimed, in order of use and with the fast hash, which gives it the shortest hit path.
     pub(super) plain: bool,
     pub(super) max_idle: Option<Nanos>,
     /// The node's current table.
@@ -81,7 +87,9 @@ impl Shelf {
             readers: Readers::default(),
             contents,
             timed: settings.timed,
-            plain: !settings.timed && !settings.keyed_hash,
+            insertion_order: settings.insertion_order,
+            skip_flush: settings.skip_flush,
+            plain: !(settings.timed || settings.keyed_hash || settings.insertion_order),
             max_idle: settings.max_idle.filter(|_| settings.timed),
             table: AtomicPtr::default(),
             replacements: AtomicU64::new(0),
@@ -125,13 +133,21 @@ impl Shelf {
     }
 
     #[inline(always)]
-    pub(super) fn stamp_hit(&self, entry: Entry, now: Option<Nanos>) {
+    pub(super) fn stamp_use(&self, entry: Entry, now: Option<Nanos>) {
         let ticks = &self.core.ticks;
         if let Some(now) = now {
             ticks.reach(now);
             entry.set_time(now);
         }
         entry.set_stamp(ticks.next(entry.stamp()) | REUSED);
+    }
+
+    /// Stamps and counts a hit that the lock-free path did not.
+    pub(super) fn note_hit(&self, entry: Entry) {
+        if !self.insertion_order {
+            self.stamp_use(entry, self.now());
+        }
+        self.readers.own_lane().count_hit();
     }
 
     pub(super) fn expiry_of(&self, entry: Entry) -> Nanos {

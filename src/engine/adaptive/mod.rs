@@ -92,6 +92,7 @@ impl State {
 
             let node = &mut self.nodes[scope];
             node.tuner.oldest_hot = hot.map_or(0, |hot| hot.place.stamp);
+            let by_stamp_alone = node.shelf.insertion_order;
             // Leaves room for the entry being inserted and one more, however small the scope.
             let (all, count) = (
                 node.movable_weight(reach),
@@ -101,6 +102,10 @@ impl State {
             let hot_room = all * hot_share - weight(node.totals(reach).of(Flag::QueuedHot));
 
             let chosen = match (cold, hot) {
+                (Some(cold), Some(hot)) if by_stamp_alone && hot.place.stamp < cold.place.stamp => {
+                    hot
+                }
+                (Some(cold), _) if by_stamp_alone => cold,
                 // Spare room is filled for free. A loop's entries have no other way in.
                 (Some(cold), _) if fits_in(hot_room, cold) => {
                     self.take_out(cold);

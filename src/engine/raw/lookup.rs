@@ -112,7 +112,9 @@ impl<K: Key, V: Send + Sync + 'static> TypedShelf<K, V> {
         }
         std::mem::forget(hold);
         if is_use {
-            shelf.stamp_hit(entry, now);
+            if PLAIN || !shelf.insertion_order {
+                shelf.stamp_use(entry, now);
+            }
             read.lane().count_hit();
         }
         Ok(entry)
