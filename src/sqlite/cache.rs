@@ -22,8 +22,9 @@ pub(super) enum OnMiss {
 
 enum Pin {
     Held(Cartridge<u32, Page>),
-    /// Between two keys.
-    Moving(Page),
+    /// Between two keys, or its cartridge was lost to a panic. The pool may evict
+    /// the entry, which ends the charge but leaves the memory.
+    Unheld(Page),
 }
 
 impl Pin {
@@ -31,7 +32,7 @@ impl Pin {
     fn page(&self) -> &Page {
         match self {
             Pin::Held(page) => page,
-            Pin::Moving(page) => page,
+            Pin::Unheld(page) => page,
         }
     }
 }
@@ -91,18 +92,30 @@ impl Cache {
             Some(pages) => pages,
             None => self.open()?,
         };
-        let cached = if is_use {
-            pages.hold(&number)
-        } else {
-            pages.peek(&number)
+        let lookup = shielded(|| match is_use {
+            true => pages.hold(&number),
+            false => pages.peek(&number),
+        });
+        let (Some(cached), Ok(())) = (lookup, self.pinned.try_reserve(1)) else {
+            return self.pinned_or_forgotten(number);
         };
-        self.pinned.try_reserve(1).ok()?;
         match (self.pinned.entry(number), cached) {
             (Entry::Occupied(pin), _) => Some(pin.get().page().handle()),
             (Entry::Vacant(pin), Some(page)) => Some(pin.insert(Pin::Held(page)).page().handle()),
             (Entry::Vacant(_), None) if on_miss == OnMiss::Fail => None,
             (Entry::Vacant(_), None) => self.allocate(number, on_miss),
         }
+    }
+
+    /// For a page that cannot be pinned now. SQLite takes a miss to mean that there
+    /// is no copy to roll back or overwrite, so none may stay.
+    #[cold]
+    fn pinned_or_forgotten(&self, number: u32) -> Option<NonNull<Handle>> {
+        let pin = self.pinned.get(&number);
+        if pin.is_none() {
+            self.forget(number);
+        }
+        Some(pin?.page().handle())
     }
 
     #[cold]
@@ -118,13 +131,20 @@ impl Cache {
     fn allocate(&mut self, number: u32, on_miss: OnMiss) -> Option<NonNull<Handle>> {
         let (pages, page) = (self.pages.as_ref()?, Page::allocate(self.shape, number)?);
         self.highest = self.highest.max(number);
-        let held = match on_miss {
-            OnMiss::AllocateIfRoom => pages.try_insert(number, page, self.heft()).ok(),
-            _ => Some(pages.insert(number, page, self.heft())),
+        let (stored, heft) = (page.clone(), self.heft());
+        let outcome = shielded(|| match on_miss {
+            OnMiss::AllocateIfRoom => pages.try_insert(number, stored, heft).ok(),
+            _ => Some(pages.insert(number, stored, heft)),
+        });
+        self.refused = matches!(outcome, Some(None)).then_some(number);
+        let handle = page.handle();
+        let pin = match outcome {
+            Some(held) => Pin::Held(held?),
+            // A neighbour panicked, and the page may be stored. If SQLite were not given
+            // it now, it would find it later and follow pointers that it never set.
+            None => Pin::Unheld(page),
         };
-        self.refused = held.is_none().then_some(number);
-        let handle = held.as_ref()?.handle();
-        self.pinned.insert(number, Pin::Held(held?));
+        self.pinned.insert(number, pin);
         Some(handle)
     }
 
@@ -154,7 +174,7 @@ impl Cache {
         let page = old_pin.page().clone();
         page.renumber(to);
         self.highest = self.highest.max(to);
-        let displaced = self.pinned.insert(to, Pin::Moving(page.clone()));
+        let displaced = self.pinned.insert(to, Pin::Unheld(page.clone()));
         self.forget(from);
         shielded(|| drop((old_pin, displaced)));
 

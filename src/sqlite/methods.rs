@@ -4,7 +4,10 @@
 use super::cache::{Cache, OnMiss, shielded};
 use super::page::{self, Shape};
 use libsqlite3_sys::{self as ffi, sqlite3_pcache, sqlite3_pcache_page};
+use std::cell::{RefCell, RefMut};
 use std::ffi::{c_int, c_uint, c_void};
+use std::io::{self, Write};
+use std::process;
 use std::ptr::null_mut;
 
 /// Returns SQLite's result code.
@@ -33,12 +36,25 @@ pub(super) fn register() -> c_int {
 /// Returns `None` if the call panicked.
 ///
 /// # Safety
-/// `cache` came from `create` and is not destroyed. SQLite makes one call at a time
-/// on a cache, under its database's mutex; its own cache relies on that too.
+/// `cache` came from `create` and is not destroyed. One thread at a time calls a
+/// cache, under its database's mutex; SQLite's own cache relies on that too.
 #[inline]
 unsafe fn with<T>(cache: *mut sqlite3_pcache, call: impl FnOnce(&mut Cache) -> T) -> Option<T> {
     // SAFETY: the caller's promise.
-    shielded(|| call(unsafe { &mut *cache.cast::<Cache>() }))
+    let cache = unsafe { &*cache.cast::<RefCell<Cache>>() };
+    shielded(|| call(&mut enter(cache)))
+}
+
+/// A hook has run SQL inside a statement that is halfway through changing a tree.
+/// Even an error would have SQLite roll back under that statement, so this aborts.
+#[inline]
+fn enter(cache: &RefCell<Cache>) -> RefMut<'_, Cache> {
+    cache.try_borrow_mut().unwrap_or_else(|_| {
+        let message = "magazine: a hook or destructor used the SQLite connection \
+                       that was running it to make room; give it a connection of its own";
+        _ = writeln!(io::stderr(), "{message}");
+        process::abort()
+    })
 }
 
 extern "C" fn init(_: *mut c_void) -> c_int {
@@ -53,9 +69,9 @@ extern "C" fn create(
 ) -> *mut sqlite3_pcache {
     let cache = shielded(|| {
         let shape = Shape::new(page_size.try_into().ok()?, extra_size.try_into().ok()?)?;
-        Some(Box::into_raw(Box::new(Cache::new(shape))))
+        Some(Box::into_raw(Box::new(RefCell::new(Cache::new(shape)))))
     });
-    cache.flatten().map_or(null_mut(), <*mut Cache>::cast)
+    cache.flatten().map_or(null_mut(), <*mut _>::cast)
 }
 
 unsafe extern "C" fn advise_size(cache: *mut sqlite3_pcache, _pages: c_int) {
@@ -123,6 +139,6 @@ unsafe extern "C" fn shrink(cache: *mut sqlite3_pcache) {
 
 unsafe extern "C" fn destroy(cache: *mut sqlite3_pcache) {
     // SAFETY: `create` made this box, and SQLite does not use it again.
-    let cache = unsafe { Box::from_raw(cache.cast::<Cache>()) };
+    let cache = unsafe { Box::from_raw(cache.cast::<RefCell<Cache>>()) };
     shielded(|| drop(cache));
 }

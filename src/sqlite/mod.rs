@@ -16,7 +16,8 @@
 //! ```
 //!
 //! A page's heft is in bytes. A statement that needs room may run the hooks of
-//! other magazines in the pool, which must not use the connection that is running it.
+//! other magazines in the pool, which must not use the connection that is running it:
+//! that aborts the process. A panic in such a hook is caught, and the statement goes on.
 
 mod cache;
 mod methods;
@@ -67,7 +68,8 @@ pub fn open(scope: &Scope, name: &str, path: impl AsRef<Path>) -> rusqlite::Resu
 /// a magazine called `name` in `scope`.
 ///
 /// Use it to open with flags or through other bindings, and around statements that
-/// attach databases or make temporary tables, which have caches of their own.
+/// attach databases or make temporary tables, which have caches of their own. A
+/// database that is already open stays where it is, even if its page size changes.
 pub fn with_caches_in<T>(scope: &Scope, name: &str, work: impl FnOnce() -> T) -> T {
     Placement::new(scope, name).during(work)
 }

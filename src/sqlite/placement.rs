@@ -5,7 +5,8 @@ use super::InstallError;
 use crate::Scope;
 use parking_lot::Mutex;
 use std::cell::{Cell, RefCell};
-use std::sync::{Arc, OnceLock};
+use std::mem;
+use std::sync::{Arc, OnceLock, Weak};
 
 #[derive(Clone)]
 pub(super) struct Placement {
@@ -15,9 +16,13 @@ pub(super) struct Placement {
 
 static DEFAULT: OnceLock<Placement> = OnceLock::new();
 
+/// `None` stands for the default.
+type Choice = Mutex<Option<Placement>>;
+
 /// A cache that this thread has just created, and the calls that it has had.
 struct Newcomer {
-    place: Arc<OnceLock<Placement>>,
+    /// Weak, so that this thread does not keep the scope of a cache that has gone.
+    place: Weak<Choice>,
     was_sized: bool,
 }
 
@@ -70,7 +75,7 @@ impl Placement {
 /// To change the page size SQLite creates a cache, sizes it once and destroys the
 /// old one, with nothing between. A new database's cache is sized twice. So the
 /// first is told from the second, and inherits the place of the cache it replaces.
-pub(super) struct Place(Arc<OnceLock<Placement>>);
+pub(super) struct Place(Arc<Choice>);
 
 impl Place {
     pub(super) fn for_new_cache() -> Place {
@@ -78,36 +83,34 @@ impl Place {
             .try_with(|chosen| chosen.borrow().clone())
             .ok()
             .flatten();
-        let place = Arc::new(chosen.map_or_else(OnceLock::new, OnceLock::from));
-        let newcomer = Newcomer {
-            place: Arc::clone(&place),
+        let place = Arc::new(Mutex::new(chosen));
+        swap_newcomer(Some(Newcomer {
+            place: Arc::downgrade(&place),
             was_sized: false,
-        };
-        // A cache that has a place needs no other, and must not be kept from here.
-        swap_newcomer(place.get().is_none().then_some(newcomer));
+        }));
         Place(place)
     }
 
     pub(super) fn note_sized(&self) {
-        let first_time =
-            swap_newcomer(None).filter(|new| !new.was_sized && Arc::ptr_eq(&new.place, &self.0));
+        let first_time = swap_newcomer(None)
+            .filter(|new| !new.was_sized && new.place.as_ptr() == Arc::as_ptr(&self.0));
         swap_newcomer(first_time.map(|new| Newcomer {
             was_sized: true,
             ..new
         }));
     }
 
-    pub(super) fn settle(&self) -> Option<&Placement> {
+    pub(super) fn settle(&self) -> Option<Placement> {
         swap_newcomer(None);
-        let default = DEFAULT.get()?;
-        Some(self.0.get_or_init(|| default.clone()))
+        self.0.lock().as_ref().or(DEFAULT.get()).cloned()
     }
 }
 
 impl Drop for Place {
     fn drop(&mut self) {
-        if let (Some(heir), Some(placement)) = (swap_newcomer(None), self.0.get()) {
-            heir.place.get_or_init(|| placement.clone());
+        if let Some(heir) = swap_newcomer(None).and_then(|new| new.place.upgrade()) {
+            let inherited = self.0.lock().take();
+            let _overruled = mem::replace(&mut *heir.lock(), inherited);
         }
     }
 }
