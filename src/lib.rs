@@ -36,6 +36,7 @@
 //! | Set limits, evict, flush and report | [`Scope`], [`Options`] |
 //! | Save dirty entries asynchronously | [`Magazine::victims`], [`Magazine::dirty`] |
 //! | Never pass the budget | [`Magazine::try_insert`], [`Scope::reserve`] |
+//! | Cache plain values, or things that open and close | [`Map`], [`Resources`] |
 //! | Find what is still held | [`Scope::leaks`], [`Held`] |
 //!
 //! There is no background thread and no runtime: the call that needs room makes it.
@@ -57,6 +58,8 @@ mod scope;
 mod sync;
 mod victim;
 
+pub mod map;
+pub mod resources;
 #[cfg(feature = "sqlite")]
 pub mod sqlite;
 
@@ -67,11 +70,13 @@ pub use errors::{CloseError, Full, Held, Limit, Rejected};
 pub use evict::{Cause, Evict, Evicted};
 pub use leaks::{HoldKind, Holder, Leak, LeakGuard, Leaks};
 pub use magazine::{Iter, Key, Magazine};
+pub use map::Map;
 pub use options::Options;
 pub use policy::Policy;
 pub use pool::{Pool, PoolBuilder};
 pub use report::{Report, ScopeReport, Stats};
 pub use reservation::Reservation;
+pub use resources::Resources;
 pub use scope::Scope;
 pub use victim::{AnyVictim, AnyVictims, Victim, Victims};
 

@@ -274,6 +274,16 @@ impl<K: Key, V: Send + Sync + 'static> Magazine<K, V> {
         self.typed.invalidate(key)
     }
 
+    /// Keeps the value of a running load of this key out of the cache, as
+    /// [`invalidate`](Self::invalidate) does, but leaves any entry alone.
+    pub fn invalidate_load<Q>(&self, key: &Q)
+    where
+        K: Borrow<Q>,
+        Q: Hash + Eq + ?Sized,
+    {
+        self.typed.outdate_any_load(key);
+    }
+
     /// Evicts the unheld entries that pass `test`, and treats dirty ones as
     /// [`Scope::evict`] does. The test runs outside the pool's locks.
     pub fn evict_if(&self, test: impl FnMut(&K, &V) -> bool) -> Evicted {

@@ -11,6 +11,7 @@ use crate::sync::{CAN_PARK, Parker};
 use std::borrow::Borrow;
 use std::collections::BTreeMap;
 use std::future::poll_fn;
+use std::hash::Hash;
 use std::pin::pin;
 use std::sync::Arc;
 use std::task::{Poll, Waker};
@@ -183,6 +184,15 @@ impl<K: Key, V: Send + Sync + 'static> TypedShelf<K, V> {
         if let Some(entry) = self.find_load(state, hash, key) {
             state.outdate(self.shelf().node, entry);
         }
+    }
+
+    pub(crate) fn outdate_any_load<Q>(&self, key: &Q)
+    where
+        K: Borrow<Q>,
+        Q: Hash + Eq + ?Sized,
+    {
+        let hash = self.hash(key);
+        self.outdate_load(&mut self.shelf().lock(), hash, key);
     }
 
     /// Takes the entry, or the load, or a place among its waiters.
