@@ -21,6 +21,10 @@ use magazine::sqlite::rusqlite::{Connection, Params};
 
 use places::{Args, Bounds, Place, Query};
 
+/// Only its own connection can spill a dirty page, so a transaction that is left
+/// open keeps its share of the budget from the other databases.
+const PLACES_PER_COMMIT: usize = 1000;
+
 const SCHEMA: &str = "
     CREATE TABLE places (id INTEGER PRIMARY KEY, name TEXT, country TEXT, lat REAL, lon REAL);
     CREATE INDEX by_name ON places (name);
@@ -65,6 +69,11 @@ pub fn run(args: &Args, out: &mut impl Write) -> Result<()> {
         insert(database, &place)?;
         first.get_or_insert(place);
         count += 1;
+        if count % PLACES_PER_COMMIT == 0 {
+            for database in databases.values() {
+                database.execute_batch("COMMIT; BEGIN")?;
+            }
+        }
     }
     for (group, database) in &databases {
         database.execute_batch("COMMIT")?;
