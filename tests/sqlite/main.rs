@@ -14,4 +14,5 @@ mod raw;
 mod reentry;
 mod scopes;
 mod support;
+mod truncation;
 mod workload;

@@ -45,6 +45,11 @@ impl RawCache {
         // SAFETY: the cache is live, and the page is pinned in it.
         unsafe { self.methods.xUnpin.unwrap()(self.cache, page.as_ptr(), 0) };
     }
+
+    pub fn truncate(&self, limit: u32) {
+        // SAFETY: the cache is live.
+        unsafe { self.methods.xTruncate.unwrap()(self.cache, limit) };
+    }
 }
 
 impl Drop for RawCache {
