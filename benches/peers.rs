@@ -3,7 +3,6 @@
 mod support;
 
 use magazine::Pool;
-use std::cell::LazyCell;
 use support::caches::{self, Cache, Moka, Quick};
 use support::heap::bytes_kept_by;
 use support::scores::{ROUNDS, Scores};
@@ -62,18 +61,12 @@ impl Heat<'_> {
     fn run<C: Cache>(&mut self, contestant: &str, with_capacity: impl Fn(usize) -> C) {
         let (workload, threads) = (self.workload, self.keys.len());
         let mut keys = self.keys.to_vec();
-        let cache = LazyCell::new(|| filled(with_capacity(workload.capacity())));
-        let mut is_warm = false;
+        let cache = filled(with_capacity(workload.capacity()));
+        keys[0].feed(5 * ENTRIES as u64, |key| cache.read(key));
         self.scores.measure(
             (&workload.group(threads), contestant),
             threads as u64,
-            |count| {
-                let cache: &C = &cache;
-                if !std::mem::replace(&mut is_warm, true) {
-                    keys[0].feed(10 * ENTRIES as u64, |key| cache.read(key));
-                }
-                on_threads(&mut keys, |keys| keys.feed(count, |key| cache.read(key)))
-            },
+            |count| on_threads(&mut keys, |keys| keys.feed(count, |key| cache.read(key))),
         );
     }
 }

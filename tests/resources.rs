@@ -256,7 +256,7 @@ fn it_agrees_with_a_plain_model() {
         let sets = [set.clone(), set.nested("odd")];
         // Open keys with the second of their last use, oldest first.
         let (mut open, mut closed, mut now) = (Vec::<(u32, u64)>::new(), Vec::new(), 0);
-        let mut held: Vec<Resource<u32, _, _>> = Vec::new();
+        let mut held: Vec<Resource<u32, &str, &str>> = Vec::new();
 
         for _ in 0..200 {
             let (key, amount) = (random.u32(..9), random.usize(..5));

@@ -6,6 +6,9 @@ use std::time::Duration;
 
 const SAMPLES: usize = 10;
 
+/// Repetitions in one of Criterion's iterations, so that no sample is mostly the start of threads.
+const BATCH: u64 = 1000;
+
 /// Contestants take turns this many times, so that a slow spell of the machine
 /// falls on all of them.
 pub const ROUNDS: usize = 3;
@@ -29,7 +32,7 @@ impl Scores {
         }
     }
 
-    /// Measures `run`, which does `operations` for each of the iterations that it is given.
+    /// Measures `run`, which does `operations` for each of the repetitions that it is given.
     pub fn measure(
         &mut self,
         (group, contestant): (&str, &str),
@@ -45,11 +48,11 @@ impl Scores {
         let mut benchmarks = self.criterion.benchmark_group(group);
         benchmarks
             .sampling_mode(SamplingMode::Flat)
-            .throughput(Throughput::Elements(operations));
+            .throughput(Throughput::Elements(BATCH * operations));
         benchmarks.bench_function(name, |bencher| {
             bencher.iter_custom(|iterations| {
-                let time = run(iterations);
-                rates.push((iterations * operations) as f64 / time.as_secs_f64());
+                let time = run(BATCH * iterations);
+                rates.push((BATCH * iterations * operations) as f64 / time.as_secs_f64());
                 time
             });
         });
