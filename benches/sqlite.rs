@@ -10,7 +10,7 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 use support::workload::on_threads;
 
-const ROUNDS: usize = 9;
+const ROUNDS: usize = 21;
 const ROWS: i64 = 40_000;
 const MIB: u64 = 1 << 20;
 const CACHES: [&str; 4] = ["own", "own, soft limit", "Lru", "Adaptive"];
@@ -39,16 +39,14 @@ const fn timed(
 }
 
 const WORKLOADS: [Workload; 7] = [
-    timed("Point reads", 1, |dbs| rate(dbs, 100_000, true, point_read)),
+    timed("Point reads", 1, |dbs| rate(dbs, 50_000, true, point_read)),
     timed("Point reads, a transaction each", 1, |dbs| {
-        rate(dbs, 30_000, false, point_read)
+        rate(dbs, 5000, false, point_read)
     }),
-    timed("R*Tree queries", 1, |dbs| {
-        rate(dbs, 10_000, true, box_query)
-    }),
-    timed("Inserts", 1, |dbs| rate(dbs, 30_000, true, insert)),
+    timed("R*Tree queries", 1, |dbs| rate(dbs, 5000, true, box_query)),
+    timed("Inserts", 1, |dbs| rate(dbs, 20_000, true, insert)),
     timed("Point reads, two threads", 2, |dbs| {
-        rate(dbs, 100_000, true, point_read)
+        rate(dbs, 50_000, true, point_read)
     }),
     Workload {
         title: "32 databases, one with 90% of the reads",

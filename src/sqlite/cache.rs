@@ -1,10 +1,9 @@
 //! One of SQLite's caches, as a magazine of pages by number.
 
 use super::page::{Handle, Page, Shape};
+use super::pins::{Pin, Pins};
 use super::placement::Place;
-use crate::{Cartridge, Evict, Magazine, Options};
-use foldhash::{HashMap, HashMapExt};
-use std::collections::hash_map::Entry;
+use crate::{Evict, Magazine, Options};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::ptr::NonNull;
 
@@ -20,23 +19,6 @@ pub(super) enum OnMiss {
     Allocate,
 }
 
-enum Pin {
-    Held(Cartridge<u32, Page>),
-    /// Between two keys, or its cartridge was lost to a panic. The pool may evict
-    /// the entry, which ends the charge but leaves the memory.
-    Unheld(Page),
-}
-
-impl Pin {
-    #[inline]
-    fn page(&self) -> &Page {
-        match self {
-            Pin::Held(page) => page,
-            Pin::Unheld(page) => page,
-        }
-    }
-}
-
 /// Runs a call that may run other owners' hooks and destructors. The pool finishes
 /// its work before their panic goes on, and that panic must not reach SQLite.
 #[inline]
@@ -47,7 +29,7 @@ pub(super) fn shielded<T>(call: impl FnOnce() -> T) -> Option<T> {
 pub(super) struct Cache {
     /// SQLite does not count pins. It is here that they are looked for, so that a
     /// dirty or in-memory page survives even the application's `clear`.
-    pinned: HashMap<u32, Pin>,
+    pinned: Pins,
     /// Opened for the first page. Many caches never have one.
     pages: Option<Magazine<u32, Page>>,
     /// No page has a higher number.
@@ -61,7 +43,7 @@ pub(super) struct Cache {
 impl Cache {
     pub(super) fn new(shape: Shape) -> Cache {
         Cache {
-            pinned: HashMap::new(),
+            pinned: Pins::default(),
             pages: None,
             highest: 0,
             refused: None,
@@ -88,6 +70,12 @@ impl Cache {
     pub(super) fn fetch(&mut self, number: u32, on_miss: OnMiss) -> Option<NonNull<Handle>> {
         // A mere look, or the second try for a page, is no new use.
         let is_use = on_miss != OnMiss::Fail && self.refused != Some(number);
+        if let Some(pin) = self.pinned.get(number) {
+            if let (Pin::Held(page), true) = (pin, is_use) {
+                page.touch();
+            }
+            return Some(pin.page().handle());
+        }
         let pages = match &self.pages {
             Some(pages) => pages,
             None => self.open()?,
@@ -96,26 +84,21 @@ impl Cache {
             true => pages.hold(&number),
             false => pages.peek(&number),
         });
-        let (Some(cached), Ok(())) = (lookup, self.pinned.try_reserve(1)) else {
-            return self.pinned_or_forgotten(number);
-        };
-        match (self.pinned.entry(number), cached) {
-            (Entry::Occupied(pin), _) => Some(pin.get().page().handle()),
-            (Entry::Vacant(pin), Some(page)) => Some(pin.insert(Pin::Held(page)).page().handle()),
-            (Entry::Vacant(_), None) if on_miss == OnMiss::Fail => None,
-            (Entry::Vacant(_), None) => self.allocate(number, on_miss),
+        match lookup.filter(|_| self.pinned.make_room(number)) {
+            Some(Some(page)) => {
+                let handle = page.handle();
+                self.pinned.add(number, Pin::Held(page));
+                Some(handle)
+            }
+            Some(None) if on_miss == OnMiss::Fail => None,
+            Some(None) => self.allocate(number, on_miss),
+            None => {
+                // SQLite takes a miss to mean that there is no copy to roll back or
+                // overwrite, so none may stay.
+                self.forget(number);
+                None
+            }
         }
-    }
-
-    /// For a page that cannot be pinned now. SQLite takes a miss to mean that there
-    /// is no copy to roll back or overwrite, so none may stay.
-    #[cold]
-    fn pinned_or_forgotten(&self, number: u32) -> Option<NonNull<Handle>> {
-        let pin = self.pinned.get(&number);
-        if pin.is_none() {
-            self.forget(number);
-        }
-        Some(pin?.page().handle())
     }
 
     #[cold]
@@ -144,17 +127,13 @@ impl Cache {
             // it now, it would find it later and follow pointers that it never set.
             None => Pin::Unheld(page),
         };
-        self.pinned.insert(number, pin);
+        self.pinned.add(number, pin);
         Some(handle)
     }
 
     #[inline]
     pub(super) fn unpin(&mut self, number: u32, discard: bool) {
-        let _pin = self.pinned.remove(&number);
-        // A large transaction's table would otherwise stay, and slow every pin.
-        if self.pinned.capacity() > 8 * self.pinned.len() + 64 {
-            self.pinned.shrink_to(2 * self.pinned.len() + 16);
-        }
+        let _pin = self.pinned.remove(number);
         if discard {
             self.forget(number);
         }
@@ -168,13 +147,13 @@ impl Cache {
 
     /// Moves a pinned page, in place of any page at `to`.
     pub(super) fn rekey(&mut self, from: u32, to: u32) {
-        let Some(old_pin) = self.pinned.remove(&from) else {
+        let Some(old_pin) = self.pinned.remove(from) else {
             return;
         };
         let page = old_pin.page().clone();
         page.renumber(to);
         self.highest = self.highest.max(to);
-        let displaced = self.pinned.insert(to, Pin::Unheld(page.clone()));
+        let displaced = self.pinned.replace(to, Pin::Unheld(page.clone()));
         self.forget(from);
         shielded(|| drop((old_pin, displaced)));
 
@@ -184,7 +163,7 @@ impl Cache {
             .as_ref()
             .and_then(|pages| shielded(|| pages.insert(to, page, heft)))
         {
-            self.pinned.insert(to, Pin::Held(held));
+            self.pinned.replace(to, Pin::Held(held));
         }
     }
 
@@ -193,10 +172,7 @@ impl Cache {
         let Some(pages) = self.pages.as_ref().filter(|_| limit <= self.highest) else {
             return;
         };
-        let unpinned: Vec<_> = self
-            .pinned
-            .extract_if(|number, _| *number >= limit)
-            .collect();
+        let unpinned = self.pinned.remove_from(limit);
         if limit <= 1 {
             shielded(|| pages.clear());
         } else if ((self.highest - limit) as usize) < 2 * pages.len() {

@@ -22,6 +22,7 @@
 mod cache;
 mod methods;
 mod page;
+mod pins;
 mod placement;
 
 pub use rusqlite;
