@@ -4,6 +4,9 @@
 #[path = "../../replay/mod.rs"]
 mod replay;
 mod replay_command;
+#[cfg(feature = "service")]
+#[path = "../../service/mod.rs"]
+mod service;
 
 use clap::Parser;
 use std::io::{self, Write};

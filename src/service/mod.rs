@@ -1,0 +1,3 @@
+//! The cache and storage services, and the HTTP layer that they share.
+
+pub mod http;
