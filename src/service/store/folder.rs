@@ -1,0 +1,62 @@
+//! The data folder, which one process at a time may use.
+
+use anyhow::{Context, Result, bail};
+use std::fs::{self, File, TryLockError};
+use std::io;
+use std::path::{Path, PathBuf};
+
+const LOCK: &str = "magazine.lock";
+
+pub struct DataFolder {
+    path: PathBuf,
+    /// The system lets go of it when the process ends, however that happens.
+    _lock: File,
+}
+
+impl DataFolder {
+    /// Creates the folder if it is missing.
+    pub fn lock(path: &Path) -> Result<DataFolder> {
+        let cannot_use = || format!("cannot use {path:?} as the data folder");
+        create_durably(path).with_context(cannot_use)?;
+        let lock = File::options()
+            .create(true)
+            .append(true)
+            .open(path.join(LOCK))
+            .with_context(cannot_use)?;
+        match lock.try_lock() {
+            Ok(()) => Ok(DataFolder {
+                path: path.to_owned(),
+                _lock: lock,
+            }),
+            Err(TryLockError::WouldBlock) => {
+                bail!("the data folder {path:?} is in use by another process")
+            }
+            Err(TryLockError::Error(error)) => Err(error).with_context(cannot_use),
+        }
+    }
+
+    pub fn path(&self) -> &Path {
+        &self.path
+    }
+
+    /// Whether names that differ only in case are one file here.
+    pub fn ignores_case(&self) -> bool {
+        self.path.join(LOCK.to_uppercase()).exists()
+    }
+}
+
+fn create_durably(path: &Path) -> io::Result<()> {
+    let path = std::path::absolute(path)?;
+    let missing = path.ancestors().take_while(|path| !path.exists()).count();
+    fs::create_dir_all(&path)?;
+    let mut parents = path.ancestors().skip(1).take(missing);
+    parents.try_for_each(sync_folder)
+}
+
+/// Makes the names in a folder durable. Only Unix lets a folder be synced.
+pub fn sync_folder(path: &Path) -> io::Result<()> {
+    if cfg!(unix) {
+        File::open(path)?.sync_all()?;
+    }
+    Ok(())
+}
