@@ -13,6 +13,8 @@ pub use capacity::Capacity;
 pub use cells::PolicyName;
 pub use source::Source;
 pub use trace::TraceOptions;
+#[cfg(feature = "service")]
+pub use trace::as_utf8;
 
 use anyhow::{Context, Result, ensure};
 use cells::MAX_CELLS;

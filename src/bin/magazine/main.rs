@@ -5,6 +5,8 @@
 mod replay;
 mod replay_command;
 #[cfg(feature = "service")]
+mod restore_command;
+#[cfg(feature = "service")]
 #[path = "../../service/mod.rs"]
 mod service;
 
@@ -18,11 +20,16 @@ use std::process::ExitCode;
 enum Command {
     /// Run a trace through the pool, to find the budget and policy that it needs
     Replay(replay_command::Arguments),
+    /// Load a backup into a data folder
+    #[cfg(feature = "service")]
+    Restore(restore_command::Arguments),
 }
 
 fn main() -> ExitCode {
     let outcome = match Command::parse() {
         Command::Replay(arguments) => replay_command::run(arguments),
+        #[cfg(feature = "service")]
+        Command::Restore(arguments) => restore_command::run(arguments),
     };
     match outcome {
         Ok(()) => ExitCode::SUCCESS,

@@ -105,6 +105,13 @@ impl<'a> Trace<'a> {
     }
 }
 
+/// Text as UTF-8 with no byte-order mark, whichever Unicode encoding it has.
+#[cfg(feature = "service")]
+pub fn as_utf8(bytes: Bytes<'_>) -> io::Result<Bytes<'_>> {
+    let (head, bytes) = peek(bytes)?;
+    Ok(encoding::decode(bytes, &head, None))
+}
+
 /// The first few bytes, and a reader that still starts with them.
 fn peek(mut bytes: Bytes<'_>) -> io::Result<(Vec<u8>, Bytes<'_>)> {
     let mut head = Vec::new();

@@ -106,7 +106,7 @@ impl Fields {
     }
 
     /// The text of a number or boolean, which a form can only give as a string.
-    fn literal(&self, name: &str) -> Option<&str> {
+    pub fn literal(&self, name: &str) -> Option<&str> {
         let text = self.raw(name)?.get();
         Some(match self.format {
             Format::Json => text,
