@@ -2,7 +2,8 @@
 
 mod support;
 
-use magazine::Pool;
+use magazine::{Policy, Pool};
+use std::time::Duration;
 use support::caches::{self, Cache, Moka, Quick};
 use support::heap::bytes_kept_by;
 use support::scores::{ROUNDS, Scores};
@@ -51,31 +52,25 @@ fn filled<C: Cache>(cache: C) -> C {
     cache
 }
 
-struct Heat<'a> {
-    scores: &'a mut Scores,
-    workload: Workload,
-    keys: &'a [Keys],
+/// Runs a number of operations on a number of threads.
+type Runner = Box<dyn FnMut(usize, u64) -> Duration>;
+
+fn runner<C: Cache + 'static>(cache: C, keys: &[Keys; 2]) -> Runner {
+    let (cache, mut keys) = (filled(cache), keys.clone());
+    keys[0].feed(5 * ENTRIES as u64, |key| cache.read(key));
+    Box::new(move |threads, count| {
+        on_threads(&mut keys[..threads], |keys| {
+            keys.feed(count, |key| cache.read(key))
+        })
+    })
 }
 
-impl Heat<'_> {
-    fn run<C: Cache>(&mut self, contestant: &str, with_capacity: impl Fn(usize) -> C) {
-        let (workload, threads) = (self.workload, self.keys.len());
-        let mut keys = self.keys.to_vec();
-        let cache = filled(with_capacity(workload.capacity()));
-        keys[0].feed(5 * ENTRIES as u64, |key| cache.read(key));
-        self.scores.measure(
-            (&workload.group(threads), contestant),
-            threads as u64,
-            |count| on_threads(&mut keys, |keys| keys.feed(count, |key| cache.read(key))),
-        );
-    }
-}
-
-const CONTESTANTS: [&str; 6] = [
+const CONTESTANTS: [&str; 7] = [
     "untimed",
-    "timed",
     "quick_cache",
+    "timed",
     "Mutex<lru>",
+    "Adaptive",
     "foyer",
     "moka",
 ];
@@ -83,24 +78,26 @@ const CONTESTANTS: [&str; 6] = [
 fn main() {
     let mut scores = Scores::from_args();
     for workload in [Workload::Hits, Workload::Mixed, Workload::Churn] {
-        let keys = [workload.keys(0), workload.keys(1)];
+        let (capacity, keys) = (workload.capacity(), [workload.keys(0), workload.keys(1)]);
+        let magazine =
+            |policy, timed| caches::magazine(Pool::builder().policy(policy), capacity, timed);
+        let mut runners: [Runner; CONTESTANTS.len()] = [
+            runner(magazine(Policy::Lru, false), &keys),
+            runner(Quick::new(capacity), &keys),
+            runner(magazine(Policy::Lru, true), &keys),
+            runner(caches::lru(capacity), &keys),
+            runner(magazine(Policy::Adaptive, false), &keys),
+            runner(caches::foyer(capacity), &keys),
+            runner(Moka::new(capacity as u64), &keys),
+        ];
         for threads in [1, 2].repeat(ROUNDS) {
-            let (scores, keys) = (&mut scores, &keys[..threads]);
-            let mut heat = Heat {
-                scores,
-                workload,
-                keys,
-            };
-            heat.run("untimed", |capacity| {
-                caches::magazine(Pool::builder(), capacity, false)
-            });
-            heat.run("timed", |capacity| {
-                caches::magazine(Pool::builder(), capacity, true)
-            });
-            heat.run("quick_cache", Quick::new);
-            heat.run("Mutex<lru>", caches::lru);
-            heat.run("foyer", caches::foyer);
-            heat.run("moka", |capacity| Moka::new(capacity as u64));
+            for (contestant, run) in CONTESTANTS.into_iter().zip(&mut runners) {
+                scores.measure(
+                    (&workload.group(threads), contestant),
+                    threads as u64,
+                    |count| run(threads, count),
+                );
+            }
         }
     }
     print_rates(&scores);
@@ -155,9 +152,15 @@ fn print_memory() {
     }
     println!("\nBytes an entry, beyond its key and value\n");
     println!("| Cache | Just filled | After the mixed workload |\n|---|---|---|");
-    row("magazine", |capacity| {
-        caches::magazine(Pool::builder(), capacity, true)
-    });
+    for (contestant, policy, timed) in [
+        ("untimed", Policy::Lru, false),
+        ("timed", Policy::Lru, true),
+        ("Adaptive", Policy::Adaptive, false),
+    ] {
+        row(contestant, |capacity| {
+            caches::magazine(Pool::builder().policy(policy), capacity, timed)
+        });
+    }
     row("quick_cache", Quick::new);
     row("Mutex<lru>", caches::lru);
     row("foyer", caches::foyer);

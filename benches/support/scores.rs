@@ -11,7 +11,7 @@ const BATCH: u64 = 1000;
 
 /// Contestants take turns this many times, so that a slow spell of the machine
 /// falls on all of them.
-pub const ROUNDS: usize = 3;
+pub const ROUNDS: usize = 9;
 
 pub struct Scores {
     criterion: Criterion,
@@ -24,8 +24,8 @@ impl Scores {
         let criterion = Criterion::default()
             .sample_size(SAMPLES)
             .nresamples(2000)
-            .warm_up_time(Duration::from_millis(150))
-            .measurement_time(Duration::from_millis(500));
+            .warm_up_time(Duration::from_millis(50))
+            .measurement_time(Duration::from_millis(150));
         Scores {
             criterion: criterion.configure_from_args(),
             rates: BTreeMap::new(),

@@ -154,6 +154,10 @@ impl State {
         }
     }
 
+    fn is_older(&self, id: NodeId, entry: Entry, cutoff: Nanos) -> bool {
+        self.nodes[id].shelf.last_use(entry) < cutoff
+    }
+
     /// The unheld entries last used before `cutoff`, oldest first.
     pub(super) fn aged(&mut self, scope: NodeId, reach: Reach, cutoff: Nanos) -> Vec<Bookmark> {
         let nodes = match reach {
@@ -168,7 +172,7 @@ impl State {
             let mut queued = Vec::new();
             while let Some(oldest) = self
                 .oldest_by_age(id)
-                .filter(|it| it.place.entry.time() < cutoff)
+                .filter(|it| self.is_older(id, it.place.entry, cutoff))
             {
                 self.take_out(oldest);
                 queued.push(oldest);
@@ -181,7 +185,7 @@ impl State {
                 ));
             }
             let set_aside = self.nodes[id].set_aside.iter().map(|place| place.entry);
-            let old = set_aside.filter(|entry| entry.time() < cutoff);
+            let old = set_aside.filter(|entry| self.is_older(id, *entry, cutoff));
             aged.extend(old.map(|entry| (entry.stamp(), Bookmark::new(id, entry))));
         }
         aged.sort();
@@ -199,7 +203,7 @@ impl State {
     /// The entry, if it is still cached, unheld and last used before `cutoff`.
     pub(super) fn resolve_aged(&self, mark: Bookmark, cutoff: Nanos) -> Option<Entry> {
         self.resolve(mark)
-            .filter(|entry| entry.status().holds() == 0 && entry.time() < cutoff)
+            .filter(|entry| entry.status().holds() == 0 && self.is_older(mark.node, *entry, cutoff))
     }
 }
 

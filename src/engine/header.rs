@@ -1,7 +1,6 @@
 //! What the pool knows about one entry, and the atomic steps between its states.
 
 use super::ticks::Stamp;
-use crate::clock::Nanos;
 use crate::sync::{AtomicU64, Ordering::*, Witness};
 
 /// The largest heft of one entry. A larger one counts as this.
@@ -97,8 +96,6 @@ impl Status {
 #[derive(Default)]
 #[repr(C)]
 pub(super) struct Header {
-    /// The time of the last use, in a timed magazine.
-    time: AtomicU64,
     /// The heft and the [`Flag`]s.
     ledger: AtomicU64,
     stamp: AtomicU64,
@@ -239,16 +236,6 @@ impl Header {
     #[inline]
     pub(super) fn set_stamp(&self, stamp: Stamp) {
         self.stamp.store(stamp, Relaxed);
-    }
-
-    #[inline]
-    pub(super) fn time(&self) -> Nanos {
-        self.time.load(Relaxed)
-    }
-
-    #[inline]
-    pub(super) fn set_time(&self, time: Nanos) {
-        self.time.store(time, Relaxed);
     }
 
     #[inline]

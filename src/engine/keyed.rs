@@ -191,10 +191,7 @@ impl<K: Key, V: Send + Sync + 'static> TypedShelf<K, V> {
         let (shelf, entry) = (self.shelf(), loading.entry());
         let hold = self.fill(loading, value);
         entry.set_heft(heft);
-        if let Some(now) = shelf.now() {
-            shelf.core.ticks.reach(now);
-            entry.set_time(now);
-        }
+        shelf.note_time(entry, shelf.now());
         state.last_insert = shelf.core.ticks.next(state.last_insert);
         entry.set_stamp(state.last_insert);
         hold

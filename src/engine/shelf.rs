@@ -134,12 +134,26 @@ impl Shelf {
 
     #[inline(always)]
     pub(super) fn stamp_use(&self, entry: Entry, now: Option<Nanos>) {
-        let ticks = &self.core.ticks;
-        if let Some(now) = now {
-            ticks.reach(now);
-            entry.set_time(now);
+        self.note_time(entry, now);
+        entry.set_stamp(self.core.ticks.next(entry.stamp()) | REUSED);
+    }
+
+    /// Call it before taking the use's stamp.
+    #[inline(always)]
+    pub(super) fn note_time(&self, entry: Entry, now: Option<Nanos>) {
+        if let Some(now) = now
+            && let Some(time) = self.contents.time(&entry)
+        {
+            self.core.ticks.reach(now);
+            time.store(now, Relaxed);
         }
-        entry.set_stamp(ticks.next(entry.stamp()) | REUSED);
+    }
+
+    /// The time of the entry's last use. One with no age is never old.
+    pub(super) fn last_use(&self, entry: Entry) -> Nanos {
+        self.contents
+            .time(&entry)
+            .map_or(Nanos::MAX, |time| time.load(Relaxed))
     }
 
     /// Stamps and counts a hit that the lock-free path did not.
@@ -152,7 +166,7 @@ impl Shelf {
 
     pub(super) fn expiry_of(&self, entry: Entry) -> Nanos {
         self.max_idle
-            .map_or(Nanos::MAX, |idle| entry.time().saturating_add(idle))
+            .map_or(Nanos::MAX, |idle| self.last_use(entry).saturating_add(idle))
     }
 
     /// Whether `entry`, or any other here, may have been idle too long.

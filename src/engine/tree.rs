@@ -13,10 +13,13 @@ impl Shelf {
     /// Makes a new pool's root, with one handle.
     pub(crate) fn root(core: Core, settings: &Settings) -> Arc<Shelf> {
         let core = Arc::new(core);
-        let contents = Contents::of(Hooks::<(), ()> {
-            write_back: None,
-            on_remove: None,
-        });
+        let contents = Contents::of(
+            Hooks::<(), ()> {
+                write_back: None,
+                on_remove: None,
+            },
+            false,
+        );
         let mut state = Locked::new(&core);
         let root = state.plant(&core, (String::new(), 0), settings, contents);
         state.root = root.node;
@@ -30,7 +33,7 @@ impl Shelf {
         settings: &Settings,
         hooks: Hooks<K, V>,
     ) -> Arc<Shelf> {
-        let contents = Contents::of(hooks);
+        let contents = Contents::of(hooks, settings.timed);
         let mut state = self.lock();
         let path = match state.nodes[self.node].parent {
             None => name.to_owned(),

@@ -89,6 +89,8 @@ impl<K: Key + Clone, V: Clone + Send + Sync + 'static> Map<K, V> {
                     value = returned
                 }
                 outcome => {
+                    // Held, it would be passed over even if it is the oldest.
+                    drop(slot);
                     self.enforce_max_len();
                     return outcome;
                 }
@@ -99,7 +101,7 @@ impl<K: Key + Clone, V: Clone + Send + Sync + 'static> Map<K, V> {
     }
 
     /// A higher limit must apply before an insert. A lower one waits until after,
-    /// so that it cannot evict the entry that is about to be updated.
+    /// so that an update still finds the value that it replaces.
     fn raise_max_len(&self) {
         if self.0.max_len.load(Relaxed) > self.0.enforced_len.load(Relaxed) {
             self.enforce_max_len();

@@ -1,10 +1,10 @@
 //! What the engine, which knows no types, can do with keys and values.
 
-use super::entry::{Entry, Record, Spares};
+use super::entry::{Entry, Footprint, Spares};
 use crate::engine::header::Flag;
 use crate::engine::shelf::Shelf;
+use crate::sync::AtomicU64;
 use crate::{Cause, Key};
-use std::alloc::Layout;
 use std::any::{Any, TypeId};
 use std::io;
 use std::mem::needs_drop;
@@ -75,16 +75,19 @@ impl<K: Key, V: Send + Sync + 'static> Typed for Hooks<K, V> {
 /// A magazine's types and hooks.
 pub(in crate::engine) struct Contents {
     typed: Box<dyn Typed>,
-    layout: Layout,
+    footprint: Footprint,
     pub(in crate::engine) has_write_back: bool,
     pub(in crate::engine) has_listener: bool,
     pub(in crate::engine) needs_drop: bool,
 }
 
 impl Contents {
-    pub(in crate::engine) fn of<K: Key, V: Send + Sync + 'static>(hooks: Hooks<K, V>) -> Contents {
+    pub(in crate::engine) fn of<K: Key, V: Send + Sync + 'static>(
+        hooks: Hooks<K, V>,
+        timed: bool,
+    ) -> Contents {
         Contents {
-            layout: Layout::new::<Record<K, V>>(),
+            footprint: Footprint::of::<K, V>(timed),
             has_write_back: hooks.write_back.is_some(),
             has_listener: hooks.on_remove.is_some(),
             // Loom must see every entry's contents end.
@@ -104,11 +107,17 @@ impl Contents {
     }
 
     pub(in crate::engine) fn entry_size(&self) -> usize {
-        self.layout.size()
+        self.footprint.size()
+    }
+
+    /// When one of this shelf's entries was last used, if the shelf is timed.
+    #[inline]
+    pub(in crate::engine) fn time<'a>(&self, entry: &'a Entry) -> Option<&'a AtomicU64> {
+        self.footprint.time(entry)
     }
 
     pub(in crate::engine) fn spares(&self) -> Spares {
-        Spares::new(self.layout)
+        Spares::new(self.footprint)
     }
 
     /// The key's `Debug` text. The caller has a hold on the entry.

@@ -1,7 +1,7 @@
 //! The memory of entries: a header, then a key and value of any types.
 
 use crate::engine::header::Header;
-use crate::sync::{AtomicPtr, Ordering};
+use crate::sync::{AtomicPtr, AtomicU64, Ordering};
 use std::alloc::{self, Layout};
 use std::mem::MaybeUninit;
 use std::ops::Deref;
@@ -76,6 +76,55 @@ impl Entry {
     }
 }
 
+/// How one shelf allocates its entries. In a timed shelf the time of the last use
+/// comes just before the header; others are spared that word, and so hit faster.
+#[derive(Clone, Copy)]
+pub(super) struct Footprint {
+    layout: Layout,
+    /// Where the header starts: 0 unless there is a time.
+    offset: usize,
+}
+
+impl Footprint {
+    pub(super) fn of<K, V>(timed: bool) -> Footprint {
+        let before = if timed {
+            Layout::new::<AtomicU64>()
+        } else {
+            Layout::new::<()>()
+        };
+        let (layout, offset) = before
+            .extend(Layout::new::<Record<K, V>>())
+            .expect("the types fit in memory");
+        Footprint { layout, offset }
+    }
+
+    pub(super) fn size(self) -> usize {
+        self.layout.size()
+    }
+
+    /// The time of an entry that was allocated with this footprint.
+    #[inline]
+    pub(super) fn time<'a>(&self, entry: &'a Entry) -> Option<&'a AtomicU64> {
+        // SAFETY: `allocate` initialised it there (M4), and it lives as the header does.
+        (self.offset > 0).then(|| unsafe { entry.0.cast::<AtomicU64>().sub(1).as_ref() })
+    }
+
+    fn allocate(self) -> Entry {
+        // SAFETY: the layout is not empty. It has an aligned header at `offset`, and
+        // if that is not 0, room for a time before it, which needs no more alignment.
+        unsafe {
+            let memory = NonNull::new(alloc::alloc(self.layout))
+                .unwrap_or_else(|| alloc::handle_alloc_error(self.layout));
+            let header = memory.add(self.offset).cast::<Header>();
+            header.write(Header::default());
+            if self.offset > 0 {
+                header.cast::<AtomicU64>().sub(1).write(AtomicU64::new(0));
+            }
+            Entry(header)
+        }
+    }
+}
+
 /// A slot of an index.
 #[derive(Default)]
 pub(in crate::engine) struct AtomicEntry(AtomicPtr<Header>);
@@ -98,15 +147,14 @@ impl AtomicEntry {
 /// The shelf may reuse it at once, since a late reader finds a header there
 /// either way.
 pub(in crate::engine) struct Spares {
-    layout: Layout,
+    footprint: Footprint,
     vacant: Vec<Entry>,
 }
 
 impl Spares {
-    pub(super) fn new(layout: Layout) -> Spares {
-        assert!(layout.size() >= size_of::<Header>() && layout.align() >= align_of::<Header>());
+    pub(super) fn new(footprint: Footprint) -> Spares {
         Spares {
-            layout,
+            footprint,
             vacant: Vec::new(),
         }
     }
@@ -118,17 +166,9 @@ impl Spares {
 
     #[inline]
     pub(in crate::engine) fn take(&mut self) -> Entry {
-        self.vacant.pop().unwrap_or_else(|| self.allocate())
-    }
-
-    fn allocate(&self) -> Entry {
-        // SAFETY: the layout has room for a header, so it is not empty.
-        let memory = NonNull::new(unsafe { alloc::alloc(self.layout) })
-            .unwrap_or_else(|| alloc::handle_alloc_error(self.layout))
-            .cast::<Header>();
-        // SAFETY: the memory is new, and large and aligned enough (see `new`).
-        unsafe { memory.write(Header::default()) };
-        Entry(memory)
+        self.vacant
+            .pop()
+            .unwrap_or_else(|| self.footprint.allocate())
     }
 
     #[inline]
@@ -140,7 +180,7 @@ impl Spares {
     pub(in crate::engine) fn surplus(&mut self, keep: usize) -> Spares {
         let kept = self.vacant.split_off(self.len().saturating_sub(keep));
         Spares {
-            layout: self.layout,
+            footprint: self.footprint,
             vacant: std::mem::replace(&mut self.vacant, kept),
         }
     }
@@ -148,13 +188,14 @@ impl Spares {
 
 impl Drop for Spares {
     fn drop(&mut self) {
+        let Footprint { layout, offset } = self.footprint;
         for entry in self.vacant.drain(..) {
             entry.memory.end();
             // Under loom the memory stays, so that its witness can report a late read.
             if cfg!(not(loom)) {
                 // SAFETY: it was allocated with this layout (M4), and nothing
                 // else can reach it any more (M1).
-                unsafe { alloc::dealloc(entry.0.as_ptr().cast(), self.layout) };
+                unsafe { alloc::dealloc(entry.0.as_ptr().byte_sub(offset).cast(), layout) };
             }
         }
     }
