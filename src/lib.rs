@@ -84,4 +84,6 @@ pub use victim::{AnyVictim, AnyVictims, Victim, Victims};
 #[cfg(doctest)]
 #[doc = include_str!("../README.md")]
 #[doc = include_str!("../docs/guide.md")]
+#[doc = include_str!("../docs/map.md")]
+#[doc = include_str!("../docs/resources.md")]
 struct Manual;
