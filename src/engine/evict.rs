@@ -1,42 +1,20 @@
-//! Evicting: for limits, for rules and for predicates.
+//! Evicting to meet limits.
 
 use super::dirty::TRIES;
 use super::header::Flag;
 use super::locked::Locked;
 use super::node::{Node, NodeId};
 use super::order::{Candidate, Class, Reach};
-use super::raw::{AnyHold, Entry, TypedShelf};
+use super::raw::{AnyHold, Entry};
 use super::residence::Bookmark;
 use super::shelf::Shelf;
 use super::state::State;
 use super::ticks::Stamp;
-use super::totals::Amount;
-use crate::clock::{Nanos, nanos};
-use crate::{Cause, Evict, Evicted};
+use crate::{Cause, Evicted};
 use std::sync::Arc;
 
 /// How many entries a call evicts before it lets other threads in.
 pub(super) const BATCH: usize = 256;
-
-/// A rule, in the engine's terms.
-#[derive(Clone, Copy)]
-pub(super) enum Goal {
-    AtMost(Amount),
-    UsedSince(Nanos),
-}
-
-impl Shelf {
-    pub(super) fn goal(&self, rule: Evict) -> Goal {
-        let clock = &self.core.clock;
-        let at_most = |heft, count| Goal::AtMost(Amount { heft, count });
-        match rule {
-            Evict::Heft(heft) => at_most(heft.into(), usize::MAX),
-            Evict::Count(count) => at_most(u128::MAX, count),
-            Evict::Before(instant) => Goal::UsedSince(clock.nanos_at(instant)),
-            Evict::Idle(idle) => Goal::UsedSince((clock.now() + 1).saturating_sub(nanos(idle))),
-        }
-    }
-}
 
 /// What one call remembers while it evicts.
 pub(super) struct Pass {
@@ -48,7 +26,7 @@ pub(super) struct Pass {
     /// What it saved last, with its stamp and the scope that wanted the room.
     saved: Option<(Bookmark, Stamp, NodeId)>,
     /// Scopes whose limits may have been passed while it borrowed from them.
-    to_enforce: Vec<NodeId>,
+    pub(super) to_enforce: Vec<NodeId>,
     pub(super) evicted: Evicted,
 }
 
@@ -64,7 +42,7 @@ impl Pass {
         }
     }
 
-    fn count(&mut self, heft: u64) {
+    pub(super) fn count(&mut self, heft: u64) {
         self.evicted.count += 1;
         self.evicted.heft = self.evicted.heft.saturating_add(heft);
     }
@@ -152,58 +130,6 @@ impl State {
             }
             next = self.nodes[scope].parent;
         }
-    }
-
-    fn is_older(&self, id: NodeId, entry: Entry, cutoff: Nanos) -> bool {
-        self.nodes[id].shelf.last_use(entry) < cutoff
-    }
-
-    /// The unheld entries last used before `cutoff`, oldest first.
-    pub(super) fn aged(&mut self, scope: NodeId, reach: Reach, cutoff: Nanos) -> Vec<Bookmark> {
-        let nodes = match reach {
-            Reach::Own => vec![scope],
-            Reach::Subtree => self.subtree_where(scope, |node| node.subtree.all.count > 0),
-        };
-        let mut aged = Vec::new();
-        for id in nodes {
-            if !self.nodes.get(id).is_some_and(|node| node.shelf.timed) {
-                continue;
-            }
-            let mut queued = Vec::new();
-            while let Some(oldest) = self
-                .oldest_by_age(id)
-                .filter(|it| self.is_older(id, it.place.entry, cutoff))
-            {
-                self.take_out(oldest);
-                queued.push(oldest);
-            }
-            for candidate in queued {
-                self.put_back(candidate);
-                aged.push((
-                    candidate.place.stamp,
-                    Bookmark::new(id, candidate.place.entry),
-                ));
-            }
-            let set_aside = self.nodes[id].set_aside.iter().map(|place| place.entry);
-            let old = set_aside.filter(|entry| self.is_older(id, *entry, cutoff));
-            aged.extend(old.map(|entry| (entry.stamp(), Bookmark::new(id, entry))));
-        }
-        aged.sort();
-        aged.into_iter().map(|(_, mark)| mark).collect()
-    }
-
-    /// A node's least recently used queued entry. It is unheld, and clean unless it is hot.
-    pub(super) fn oldest_by_age(&mut self, id: NodeId) -> Option<Candidate> {
-        [Class::Cold, Class::Hot]
-            .into_iter()
-            .filter_map(|class| self.oldest(id, Reach::Own, class))
-            .min_by_key(|oldest| oldest.place.stamp)
-    }
-
-    /// The entry, if it is still cached, unheld and last used before `cutoff`.
-    pub(super) fn resolve_aged(&self, mark: Bookmark, cutoff: Nanos) -> Option<Entry> {
-        self.resolve(mark)
-            .filter(|entry| entry.status().holds() == 0 && self.is_older(mark.node, *entry, cutoff))
     }
 }
 
@@ -302,7 +228,7 @@ impl Locked<'_> {
         true
     }
 
-    fn count_eviction(&mut self, pass: &mut Pass, heft: u64) {
+    pub(super) fn count_eviction(&mut self, pass: &mut Pass, heft: u64) {
         pass.count(heft);
         if pass.evicted.count.is_multiple_of(BATCH) {
             self.pause();
@@ -310,7 +236,7 @@ impl Locked<'_> {
     }
 
     /// Saves a dirty entry if the pass still may, and notes a failure.
-    fn save_for(&mut self, pass: &mut Pass, id: NodeId, entry: Entry) {
+    pub(super) fn save_for(&mut self, pass: &mut Pass, id: NodeId, entry: Entry) {
         let mark = Bookmark::new(id, entry);
         let path: Vec<NodeId> = self.ancestry(id).map(|(id, _)| id).collect();
         let pool_dirty = self.nodes[path[path.len() - 1]]
@@ -352,51 +278,9 @@ impl Locked<'_> {
             }
         }
     }
-
-    /// Evicts one chosen entry, after saving it if need be.
-    fn evict_chosen(
-        &mut self,
-        pass: &mut Pass,
-        mark: Bookmark,
-        resolve: impl Fn(&State) -> Option<Entry>,
-    ) {
-        let Some(entry) = resolve(self) else { return };
-        let (heft, was_oversize) = (entry.heft(), entry.is(Flag::Oversize));
-        if entry.is(Flag::Dirty) && self.nodes[mark.node].shelf.contents.has_write_back {
-            self.save_for(pass, mark.node, entry);
-        }
-        match resolve(self) {
-            Some(entry) if entry.shut_if_idle(0, entry.stamp()) => {
-                let heft = entry.heft();
-                self.evict_shut(mark.node, entry, Cause::Evicted);
-                self.count_eviction(pass, heft);
-            }
-            None if was_oversize && self.resolve(mark).is_none() => pass.count(heft),
-            _ => {}
-        }
-    }
 }
 
 impl Shelf {
-    pub(crate) fn evict(&self, rule: Evict) -> Evicted {
-        let goal = self.goal(rule);
-        let (mut state, mut pass) = (self.lock(), Pass::new(true));
-        match goal {
-            Goal::AtMost(most) => {
-                let is_over = |state: &State| state.nodes[self.node].subtree.all.exceeds(most);
-                while is_over(&state) && state.step(self.node, &mut pass) {}
-            }
-            Goal::UsedSince(cutoff) => {
-                for mark in state.aged(self.node, Reach::Subtree, cutoff) {
-                    state.evict_chosen(&mut pass, mark, |state| state.resolve_aged(mark, cutoff));
-                }
-            }
-        }
-        let evicted = pass.evicted;
-        state.end_pass(pass);
-        evicted
-    }
-
     pub(crate) fn set_limit(&self, heft: Option<u64>, count: Option<usize>) {
         let mut state = self.lock();
         let limit = &mut state.nodes[self.node].limit;
@@ -429,34 +313,5 @@ impl AnyHold {
         let mut state = shelf.lock();
         state.reweigh(shelf.node, self.entry(), heft);
         state.enforce(shelf.node, true);
-    }
-}
-
-impl<K: 'static, V: 'static> TypedShelf<K, V> {
-    pub(crate) fn evict_if(&self, mut test: impl FnMut(&K, &V) -> bool) -> Evicted {
-        let (id, marks) = (self.shelf().node, self.shelf().bookmarks());
-        let (mut state, mut pass) = (self.shelf().lock(), Pass::new(true));
-        for mark in marks {
-            let unheld = |state: &State| {
-                state
-                    .resolve(mark)
-                    .filter(|entry| entry.status().holds() == 0)
-            };
-            let Some(entry) = unheld(&state) else {
-                continue;
-            };
-            state.borrow(id, entry);
-            let chosen = state.while_borrowed(|| self.read_borrowed(entry, &mut test));
-            state.end_borrow(id, entry);
-            match chosen {
-                Some(true) => state.evict_chosen(&mut pass, mark, unheld),
-                Some(false) => {}
-                None => break,
-            }
-        }
-        let evicted = pass.evicted;
-        pass.to_enforce.extend(state.ancestry(id).map(|(id, _)| id));
-        state.end_pass(pass);
-        evicted
     }
 }

@@ -1,11 +1,11 @@
 //! Lending entries to the user as victims.
 
-use super::evict::Goal;
 use super::header::{Flag, Saver};
 use super::node::NodeId;
 use super::order::{Class, Reach};
 use super::raw::{AnyHold, Entry};
 use super::residence::Bookmark;
+use super::rules::Goal;
 use super::shelf::Shelf;
 use super::sites::Site;
 use super::state::State;

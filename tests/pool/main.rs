@@ -11,6 +11,7 @@ mod expiry;
 mod floors;
 mod hashing;
 mod holding;
+mod layering;
 mod leaks;
 mod limits;
 mod listener;
