@@ -80,7 +80,7 @@ fn in_insertion_order_hits_count_and_move_nothing() {
     for policy in [Policy::Lru, Policy::Adaptive] {
         let pool = Pool::builder().policy(policy).build();
         let numbers = pool.magazine_with("numbers", Options::new().insertion_order().max_count(20));
-        for key in 0..100 {
+        for key in 0..100_u32 {
             numbers.insert(key % 30, key, 1);
             assert!(numbers.hold(&(key.saturating_sub(19) % 30)).is_some());
         }
