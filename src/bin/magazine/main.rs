@@ -7,6 +7,8 @@ mod replay_command;
 #[cfg(feature = "service")]
 mod restore_command;
 #[cfg(feature = "service")]
+mod serve_command;
+#[cfg(feature = "service")]
 #[path = "../../service/mod.rs"]
 mod service;
 
@@ -20,6 +22,9 @@ use std::process::ExitCode;
 enum Command {
     /// Run a trace through the pool, to find the budget and policy that it needs
     Replay(replay_command::Arguments),
+    /// Run the cache and storage services over HTTP
+    #[cfg(feature = "service")]
+    Serve(Box<serve_command::Arguments>),
     /// Load a backup into a data folder
     #[cfg(feature = "service")]
     Restore(restore_command::Arguments),
@@ -28,6 +33,8 @@ enum Command {
 fn main() -> ExitCode {
     let outcome = match Command::parse() {
         Command::Replay(arguments) => replay_command::run(arguments),
+        #[cfg(feature = "service")]
+        Command::Serve(arguments) => serve_command::run(*arguments),
         #[cfg(feature = "service")]
         Command::Restore(arguments) => restore_command::run(arguments),
     };

@@ -62,6 +62,14 @@ impl ApiError {
         }
     }
 
+    /// Says which part of a larger body the faults are in.
+    pub fn within(mut self, part: &str) -> ApiError {
+        for field in &mut self.fields {
+            field.message = format!("{part}: {}", field.message);
+        }
+        self
+    }
+
     pub(super) fn retry_after(mut self, wait: Duration) -> ApiError {
         self.retry_after = Some(wait);
         self

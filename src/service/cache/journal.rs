@@ -1,0 +1,166 @@
+//! The pending keys on disk: a file of JSON lines, in which a key's last line counts.
+//!
+//! The file exists only while something is pending. It is named after the storage
+//! and locked by its process, so that caches can share a folder.
+
+use super::pending::{Missed, MissedWrites};
+use crate::service::http::Key;
+use std::fs::{self, File};
+use std::io::{self, BufRead, BufReader, ErrorKind, Write};
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use tempfile::NamedTempFile;
+
+/// How many dead lines a file may have, beyond one for each live line.
+const SLACK_LINES: usize = 1024;
+
+#[derive(Default)]
+pub struct Journal {
+    folder: PathBuf,
+    path: PathBuf,
+    /// `None` if the next record must write the whole file.
+    file: Option<Arc<File>>,
+    lines: usize,
+    has_failed: bool,
+}
+
+impl Journal {
+    pub fn open(folder: &Path, storage_url: &str) -> io::Result<(Journal, MissedWrites)> {
+        let prefix = format!("pending_{:08x}_", crc32fast::hash(storage_url.as_bytes()));
+        let mut journal = Journal {
+            folder: folder.into(),
+            path: folder.join(format!("{prefix}{:016x}.jsonl", fastrand::u64(..))),
+            ..Journal::default()
+        };
+        let mut missed = MissedWrites::new();
+        let entries = match fs::read_dir(folder) {
+            Err(error) if error.kind() == ErrorKind::NotFound => return Ok((journal, missed)),
+            entries => entries?,
+        };
+        let mut orphans = Vec::new();
+        for entry in entries {
+            let entry = entry?;
+            if !entry.file_name().to_string_lossy().starts_with(&prefix) {
+                continue;
+            }
+            let file = match File::open(entry.path()) {
+                Err(error) if error.kind() == ErrorKind::NotFound => continue,
+                file => file?,
+            };
+            if file.try_lock().is_ok() {
+                merge(&mut missed, read(&file)?);
+                orphans.push((entry.path(), file));
+            }
+        }
+        if !missed.is_empty() {
+            journal.rewrite(&missed)?;
+        }
+        for (path, _lock) in orphans {
+            remove(&path)?;
+        }
+        Ok((journal, missed))
+    }
+
+    /// Records a key's state, of `live` that are pending. Returns a file to sync.
+    pub fn record(
+        &mut self,
+        key: &Key,
+        missed: Option<Missed>,
+        live: usize,
+        all: impl FnOnce() -> MissedWrites,
+    ) -> Option<Arc<File>> {
+        let written = match self.file.clone() {
+            _ if live == 0 => {
+                self.file = None;
+                remove(&self.path)
+            }
+            Some(file) if self.lines < 2 * live + SLACK_LINES => {
+                self.lines += 1;
+                (&*file).write_all(&line(key, missed))
+            }
+            // Tried before the copy, which a folder that stays unwritable should not cost.
+            _ => self
+                .new_file()
+                .and_then(|file| self.replace_with(file, &all())),
+        };
+        if let Err(error) = written {
+            self.fail(&error);
+        }
+        // Losing the line of a settled key only repeats its repair.
+        missed.and(self.file.clone())
+    }
+
+    pub fn fail(&mut self, error: &io::Error) {
+        self.file = None;
+        if !std::mem::replace(&mut self.has_failed, true) {
+            tracing::error!(
+                %error,
+                folder = ?self.folder,
+                "cannot write to PENDING_PATH, so a restart would forget the writes that the storage missed"
+            );
+        }
+    }
+
+    fn rewrite(&mut self, missed: &MissedWrites) -> io::Result<()> {
+        self.replace_with(self.new_file()?, missed)
+    }
+
+    fn new_file(&self) -> io::Result<NamedTempFile> {
+        if !self.folder.is_dir() {
+            fs::create_dir_all(&self.folder)?;
+            File::open(self.folder.join(".."))?.sync_all()?;
+        }
+        NamedTempFile::new_in(&self.folder)
+    }
+
+    fn replace_with(&mut self, mut file: NamedTempFile, missed: &MissedWrites) -> io::Result<()> {
+        let lines = missed
+            .iter()
+            .flat_map(|(key, missed)| line(key, Some(*missed)));
+        file.write_all(&lines.collect::<Vec<u8>>())?;
+        file.as_file().lock()?;
+        file.as_file().sync_data()?;
+        self.file = Some(Arc::new(file.persist(&self.path)?));
+        File::open(&self.folder)?.sync_all()?;
+        (self.lines, self.has_failed) = (missed.len(), false);
+        Ok(())
+    }
+}
+
+fn line(key: &Key, missed: Option<Missed>) -> Vec<u8> {
+    let mut line = serde_json::to_vec(&(key, missed)).expect("the fields are JSON");
+    line.push(b'\n');
+    line
+}
+
+fn read(file: &File) -> io::Result<MissedWrites> {
+    let mut all = MissedWrites::new();
+    for line in BufReader::new(file).split(b'\n') {
+        match serde_json::from_slice(&line?) {
+            Ok((key, Some(missed))) => _ = all.insert(key, missed),
+            Ok((key, None)) => _ = all.remove(&key),
+            // Torn by a crash, so its write was never answered.
+            Err(_) => {}
+        }
+    }
+    Ok(all)
+}
+
+fn merge(all: &mut MissedWrites, more: MissedWrites) {
+    for (key, missed) in more {
+        let merge = |known: &mut Missed| {
+            let later = if missed.at > known.at { missed } else { *known };
+            // If either missed a value, the stored one is no longer good.
+            let lifetime = known.lifetime.and(missed.lifetime).and(later.lifetime);
+            *known = Missed { lifetime, ..later };
+        };
+        all.entry(key).and_modify(merge).or_insert(missed);
+    }
+}
+
+fn remove(path: &Path) -> io::Result<()> {
+    match fs::remove_file(path) {
+        Err(error) if error.kind() == ErrorKind::NotFound => Ok(()),
+        outcome => outcome,
+    }
+}

@@ -1,0 +1,88 @@
+//! Bringing the storage up to date with the writes that it missed.
+
+use super::Cache;
+use super::client::{Failure, StorageClient, Write};
+use super::operations::Unavailable;
+use super::pending::Missed;
+use super::turns::Turn;
+use crate::service::http::epoch_millis;
+use futures_util::{StreamExt, stream};
+use std::sync::Arc;
+use std::time::Duration;
+
+const INTERVAL: Duration = Duration::from_millis(250);
+
+/// Enough for the storage to share its syncs.
+const CONCURRENT_REPAIRS: usize = 16;
+
+impl Cache {
+    pub(super) async fn keep_repairing(self: Arc<Self>) {
+        let Some(storage) = &self.storage else {
+            return;
+        };
+        loop {
+            if storage.is_reachable().await {
+                let cache = &*self;
+                let repair = |key| async move {
+                    // What fails stays pending for the next round.
+                    let _ = cache.repair(storage, &cache.memory.turn(&key).await).await;
+                };
+                let keys = stream::iter(self.pending.keys());
+                keys.for_each_concurrent(CONCURRENT_REPAIRS, repair).await;
+            }
+            tokio::time::sleep(INTERVAL).await;
+        }
+    }
+
+    /// Once this succeeds, the storage holds nothing older than the key's last write.
+    pub(super) async fn repair(
+        &self,
+        storage: &Arc<StorageClient>,
+        turn: &Turn<'_>,
+    ) -> Result<(), Unavailable> {
+        let key = turn.key;
+        if self.pending.is_unanswered(key) {
+            return Err(Unavailable);
+        }
+        let Some(missed) = self.pending.get(key) else {
+            return Ok(());
+        };
+        match storage.get(key).await.map_err(|_| Unavailable)? {
+            None => {}
+            // Someone else has written it since, and the later write wins.
+            Some(stored) if stored.metadata.updated_at > missed.at => {
+                self.memory.remove(turn);
+            }
+            Some(_) => self.overwrite(storage, turn, missed).await?,
+        }
+        self.pending.settle(key).await;
+        self.announce(Some(key)).await;
+        Ok(())
+    }
+
+    async fn overwrite(
+        &self,
+        storage: &Arc<StorageClient>,
+        turn: &Turn<'_>,
+        missed: Missed,
+    ) -> Result<(), Unavailable> {
+        let (key, cached) = (turn.key, self.memory.peek(turn.key));
+        let write = match (&cached, missed.lifetime) {
+            (_, Some(lifetime)) => Write::Retime(lifetime),
+            (Some(item), None) => Write::Replace(item),
+            (None, None) => Write::Delete,
+        };
+        let mut outcome = storage.write(key, write).await;
+        if matches!(outcome, Err(Failure::Rejected)) {
+            outcome = storage.write(key, Write::Delete).await;
+        }
+        let Err(failure) = outcome else {
+            return Ok(());
+        };
+        // It may have been applied, and must not pass for someone else's write.
+        let at = epoch_millis();
+        self.pending.note(key, Missed { at, ..missed }).await;
+        self.watch(key, failure);
+        Err(Unavailable)
+    }
+}
