@@ -59,6 +59,8 @@ mod sync;
 mod victim;
 
 pub mod map;
+#[cfg(feature = "path-tree")]
+pub mod path_tree;
 pub mod resources;
 #[cfg(feature = "sqlite")]
 pub mod sqlite;
@@ -72,6 +74,8 @@ pub use leaks::{HoldKind, Holder, Leak, LeakGuard, Leaks};
 pub use magazine::{Iter, Key, Magazine};
 pub use map::Map;
 pub use options::Options;
+#[cfg(feature = "path-tree")]
+pub use path_tree::PathTree;
 pub use policy::Policy;
 pub use pool::{Pool, PoolBuilder};
 pub use report::{Report, ScopeReport, Stats};
