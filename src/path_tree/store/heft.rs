@@ -4,8 +4,8 @@ use super::list::List;
 use super::{Body, Node};
 use serde_json::Value;
 
-/// The pool's entry for a node, and its place in the tables of its parent.
-const LINKS: usize = 320;
+/// The pool's entry for a node, and its places in the store's and its parent's tables.
+const LINKS: usize = 384;
 
 /// A B-tree allocates room for this many entries at a time.
 const BTREE_NODE: usize = 11;
@@ -20,8 +20,7 @@ pub(super) fn of_node(node: &Node, id_bytes: usize) -> u64 {
         Body::List(_) => size_of::<List>() + BTREE_NODE * 64,
     };
     let name = node.name.as_deref().map_or(0, str::len);
-    // The table of nodes is half full on average.
-    (2 * size_of::<Node>() + LINKS + name + id_bytes + body) as u64
+    (size_of::<Node>() + LINKS + name + id_bytes + body) as u64
 }
 
 pub(super) fn of_value(value: &Value) -> usize {

@@ -63,7 +63,8 @@ pub(super) struct Ledger {
 }
 
 pub(super) struct Store {
-    nodes: foldhash::HashMap<NodeId, Node>,
+    /// Boxed, so that the table's spare room, which no node pays for, stays small.
+    nodes: foldhash::HashMap<NodeId, Box<Node>>,
     last_id: NodeId,
     /// The root cannot just be partial: then all that is ever made under it would be.
     lost_names: LostNames,
@@ -119,7 +120,7 @@ impl Store {
             body: Body::object(false),
         };
         Store {
-            nodes: [(ROOT, root)].into_iter().collect(),
+            nodes: [(ROOT, Box::new(root))].into_iter().collect(),
             last_id: ROOT,
             lost_names: LostNames::default(),
             shape,
@@ -159,7 +160,7 @@ impl Store {
 
     /// Frees a node and all under it. The caller unlinks it from its parent.
     fn discard(&mut self, id: NodeId) -> Option<Node> {
-        let node = self.nodes.remove(&id)?;
+        let node = *self.nodes.remove(&id)?;
         for child in node.body.children() {
             self.discard(child);
         }

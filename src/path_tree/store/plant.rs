@@ -108,7 +108,7 @@ impl Store {
             body,
         };
         let heft = heft::of_node(&node, id_bytes);
-        self.nodes.insert(new, node);
+        self.nodes.insert(new, Box::new(node));
         (new, heft)
     }
 
