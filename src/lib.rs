@@ -91,3 +91,7 @@ pub use victim::{AnyVictim, AnyVictims, Victim, Victims};
 #[doc = include_str!("../docs/map.md")]
 #[doc = include_str!("../docs/resources.md")]
 struct Manual;
+
+#[cfg(all(doctest, feature = "path-tree"))]
+#[doc = include_str!("../docs/path-tree.md")]
+struct PathTreeManual;
