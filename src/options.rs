@@ -71,10 +71,12 @@ impl<K, V> Options<K, V> {
         self
     }
 
-    /// Has `flush` pass over this magazine, for an owner whose dirty entries are
-    /// not unsaved data but things to finish before they may go, such as open files.
-    pub fn skip_flush(mut self) -> Self {
-        self.settings.skip_flush = true;
+    /// For entries that their owner must finish before they may go, such as open
+    /// files. They are stored dirty, so that they leave only as victims. `flush`
+    /// passes over them, and so do `clear` and `any_victims` of the scopes above,
+    /// unless those have this option too.
+    pub fn owner_evicted(mut self) -> Self {
+        self.settings.owner_evicted = true;
         self
     }
 

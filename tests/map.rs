@@ -153,6 +153,26 @@ fn a_prune_test_may_use_the_map() {
 }
 
 #[test]
+fn a_prune_spares_an_entry_that_was_touched_during_its_test() {
+    let map = Map::default();
+    map.insert("key", 1);
+    assert!(
+        map.prune_if(|entry| map.touch(entry.key).is_some())
+            .is_empty()
+    );
+}
+
+#[test]
+fn a_new_time_to_live_keeps_an_entrys_seniority() {
+    let (map, clock) = on_clock(Map::builder().max_age(seconds(1)));
+    map.insert("a", ());
+    map.insert("b", ());
+    map.set_ttl("a", seconds(1));
+    clock.advance(seconds(1));
+    assert_eq!(keys_of(map.prune_by_age()), ["a", "b"]);
+}
+
+#[test]
 fn a_value_made_across_a_remove_is_not_stored() {
     let map = Map::default();
     assert_eq!(

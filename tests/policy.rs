@@ -70,6 +70,30 @@ fn one_owners_scan_leaves_anothers_pages_dirty_or_not() {
 }
 
 #[test]
+fn entries_that_cannot_go_do_not_cost_the_rest_their_protection() {
+    for under_floor in [false, true] {
+        let pool = adaptive(1000);
+        let idle = pool.magazine_with::<u64, ()>(
+            "idle",
+            Options::new().min_heft(if under_floor { 300 } else { 0 }),
+        );
+        for key in 0..300 {
+            let entry = idle.insert(key, (), 1);
+            if !under_floor {
+                entry.mark_dirty();
+            }
+        }
+        let cache = pool.magazine("pages");
+        read(&cache, rounds(200, 3).chain(1000..11_000), 1);
+        assert_eq!(
+            (still_cached(&cache, 200), idle.len()),
+            (200, 300),
+            "under a floor: {under_floor}"
+        );
+    }
+}
+
+#[test]
 fn a_ceiling_resists_scans_too() {
     let pool = adaptive(1_000_000);
     let (large, small) = (

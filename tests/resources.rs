@@ -200,6 +200,16 @@ fn a_cancelled_shrinks_close_is_finished_by_the_next_caller() {
 }
 
 #[test]
+fn a_get_that_gives_up_during_a_close_does_not_keep_it() {
+    let (set, device) = with_open(&[1, 2, 3], 9);
+    device.lock().stalls = true;
+    let shrink = Task::pending(set.shrink(Evict::Count(2)));
+    drop(Task::pending(set.get_with(1, "r")));
+    device.lock().stalls = false;
+    assert_eq!((shrink.finish().unwrap().count, set.len()), (1, 2));
+}
+
+#[test]
 fn a_failed_close_fails_gets_until_it_is_discarded() {
     let (set, device) = with_open(&[1], 9);
     device.lock().fails = true;
@@ -241,6 +251,8 @@ fn pressure_from_the_pool_drops_no_resource() {
         pages.insert(key, (), 1);
     }
     pool.evict(Evict::Count(0));
+    pool.clear();
+    assert_eq!(pool.any_victims(Evict::Count(0)).count(), 0);
     assert_eq!((pool.flush().unwrap(), set.len()), (0, 5));
     block_on(set.close_all()).unwrap();
     assert_eq!(device.lock().closed, [0, 1, 2, 3, 4]);

@@ -83,7 +83,7 @@ impl Locked<'_> {
 impl Shelf {
     pub(crate) fn clear(&self) {
         let mut state = self.lock();
-        for id in state.subtree(self.node) {
+        for id in state.shared_subtree(self.node) {
             state.empty(id);
         }
         state.enforce(self.node, false);

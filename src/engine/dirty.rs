@@ -56,7 +56,7 @@ impl AnyHold {
 }
 
 impl State {
-    fn make_dirty(&mut self, id: NodeId, entry: Entry) {
+    pub(super) fn make_dirty(&mut self, id: NodeId, entry: Entry) {
         entry.make_dirty();
         if entry.is(Flag::Cached) && !entry.is(Flag::Dirty) {
             self.nodes[id].dirty.insert(entry, DirtyRecord::default());
@@ -237,7 +237,7 @@ impl Locked<'_> {
         let id = mark.node;
         while let Some(entry) = self.resolve(mark).filter(|entry| entry.is(Flag::Dirty)) {
             let node = &self.nodes[id];
-            if node.shelf.skip_flush {
+            if node.shelf.owner_evicted {
                 break;
             }
             if !node.shelf.contents.has_write_back {

@@ -169,7 +169,7 @@ impl<K: Key, V: Send + Sync + 'static> TypedShelf<K, V> {
         let locked: &mut State = &mut state;
         let hold = self.complete(locked, loading, value, heft);
         let is_new = matches!(destination, Destination::Cache { replacing: None });
-        if !(is_new && locked.admit_by_swap(id, entry)) {
+        if !(is_new && !self.shelf().owner_evicted && locked.admit_by_swap(id, entry)) {
             locked.deliver(id, entry, destination);
             state.enforce(id, true);
         }

@@ -8,7 +8,7 @@ use super::queue::{Place, Queue};
 use super::raw::{Entry, Spares};
 use super::shelf::{Settings, Shelf};
 use super::table::Table;
-use super::totals::{Amount, Totals};
+use super::totals::{Amount, Heft, Totals};
 use crate::Stats;
 use hashbrown::HashTable;
 use std::collections::{BTreeMap, BTreeSet};
@@ -34,6 +34,8 @@ pub(super) struct Node {
     pub(super) anchors: usize,
     pub(super) closed: bool,
     pub(super) untidy: bool,
+    /// It is owner-evicted and its parent is not, so calls from above pass over it.
+    pub(super) private: bool,
 
     pub(super) limit: Amount,
     pub(super) floor: u64,
@@ -44,6 +46,10 @@ pub(super) struct Node {
     pub(super) tuner: Tuner,
     /// The scope that last chose one of its entries: itself or an ancestor.
     pub(super) judge: NodeId,
+    /// The weight of cold entries that its floor keeps from the scopes above.
+    pub(super) sheltered_cold: Heft,
+    /// The sum of that over its descendants.
+    pub(super) sheltered_cold_below: Heft,
 
     pub(super) table: Arc<Table>,
     /// Cold entries, then hot ones.
@@ -77,6 +83,9 @@ impl Node {
             anchors: 0,
             closed: false,
             untidy: false,
+            private: false,
+            sheltered_cold: 0,
+            sheltered_cold_below: 0,
             limit: Amount {
                 heft: settings.max_heft.into(),
                 count: settings.max_count,

@@ -51,6 +51,8 @@ pub(super) struct Rank {
     pub(super) children: Tournament,
     /// Its floor protects its next entry, so its parent does not see it.
     pub(super) sheltered: bool,
+    /// Its parent never sees it.
+    pub(super) hidden: bool,
 }
 
 impl Default for Rank {
@@ -59,13 +61,14 @@ impl Default for Rank {
             own: NEVER,
             children: Tournament::default(),
             sheltered: false,
+            hidden: false,
         }
     }
 }
 
 impl Rank {
     pub(super) fn seen_by_parent(&self) -> Stamp {
-        if self.sheltered {
+        if self.sheltered || self.hidden {
             NEVER
         } else {
             self.own.min(self.children.least())
@@ -190,6 +193,9 @@ impl State {
                     };
                     self.nodes[floored].ranks[class as usize].sheltered = true;
                     self.publish_bound(floored, class);
+                    if self.adaptive && class == Class::Cold {
+                        self.note_sheltered_cold(floored, true);
+                    }
                 }
                 front => {
                     self.nodes[id].ranks[class as usize].own =
@@ -263,6 +269,7 @@ impl State {
     /// Shows a node to its parent again, after a change in it.
     #[cold]
     pub(super) fn unshelter(&mut self, id: NodeId) {
+        self.note_sheltered_cold(id, false);
         for class in Class::ALL {
             self.nodes[id].ranks[class as usize].sheltered = false;
             self.publish_bound(id, class);

@@ -84,6 +84,9 @@ impl State {
         }
         entry.set(Flag::Cached, true);
         self.charge(id, entry);
+        if self.nodes[id].shelf.owner_evicted {
+            self.make_dirty(id, entry);
+        }
         if self.is_oversize(id, entry.heft()) {
             self.watch(id, entry);
             self.tally(id, entry, Flag::Oversize, true);

@@ -61,7 +61,7 @@ impl State {
     pub(super) fn aged(&mut self, scope: NodeId, reach: Reach, cutoff: Nanos) -> Vec<Bookmark> {
         let nodes = match reach {
             Reach::Own => vec![scope],
-            Reach::Subtree => self.subtree_where(scope, |node| node.subtree.all.count > 0),
+            Reach::Subtree => self.shared_subtree(scope),
         };
         let mut aged = Vec::new();
         for id in nodes {

@@ -22,7 +22,7 @@ pub(crate) struct Settings {
     pub(crate) timed: bool,
     pub(crate) max_idle: Option<Nanos>,
     pub(crate) insertion_order: bool,
-    pub(crate) skip_flush: bool,
+    pub(crate) owner_evicted: bool,
     pub(crate) keyed_hash: bool,
     pub(crate) hash_seed: Option<u64>,
 }
@@ -36,7 +36,7 @@ impl Default for Settings {
             timed: true,
             max_idle: None,
             insertion_order: false,
-            skip_flush: false,
+            owner_evicted: false,
             keyed_hash: false,
             hash_seed: None,
         }
@@ -53,7 +53,7 @@ pub(crate) struct Shelf {
     pub(super) sites: Option<Box<Sites>>,
     pub(super) timed: bool,
     pub(super) insertion_order: bool,
-    pub(super) skip_flush: bool,
+    pub(super) owner_evicted: bool,
     /// Untimed, in order of use and with the fast hash, which gives it the shortest hit path.
     pub(super) plain: bool,
     pub(super) max_idle: Option<Nanos>,
@@ -88,7 +88,7 @@ impl Shelf {
             contents,
             timed: settings.timed,
             insertion_order: settings.insertion_order,
-            skip_flush: settings.skip_flush,
+            owner_evicted: settings.owner_evicted,
             plain: !(settings.timed || settings.keyed_hash || settings.insertion_order),
             max_idle: settings.max_idle.filter(|_| settings.timed),
             table: AtomicPtr::default(),

@@ -3,6 +3,7 @@
 use super::Core;
 use super::locked::Locked;
 use super::node::{Node, NodeId};
+use super::order::Class;
 use super::raw::{Contents, Hooks};
 use super::shelf::{Settings, Shelf};
 use super::state::State;
@@ -48,6 +49,8 @@ impl Shelf {
         parent.children.push(shelf.node);
         let node = &mut state.nodes[shelf.node];
         (node.parent, node.seat, node.closed) = (Some(self.node), seat, closed);
+        node.private = settings.owner_evicted && !self.owner_evicted;
+        node.ranks[Class::Stuck as usize].hidden = node.private;
         let key = (self.node, name.into(), node.serial);
         if !closed {
             state.names.insert(key, shelf.node);
@@ -132,6 +135,11 @@ impl State {
     /// A node and its descendants, each before its children. Empty if it is gone.
     pub(super) fn subtree(&self, id: NodeId) -> Vec<NodeId> {
         self.subtree_where(id, |_| true)
+    }
+
+    /// As `subtree`, without the magazines that only their owners empty.
+    pub(super) fn shared_subtree(&self, id: NodeId) -> Vec<NodeId> {
+        self.subtree_where(id, |node| !node.private || node.shelf.node == id)
     }
 
     /// As `subtree`, without the nodes that fail `enter` or are under one that does.

@@ -62,23 +62,27 @@ impl<K> Ages<K> {
         }))
     }
 
-    /// Lists an entry, in place of its `old` age.
+    /// Lists an entry in place of its `old` age, as created `now` unless it `keeps` that age.
     pub(super) fn list(
         &self,
         key: K,
-        old: Option<&Age>,
-        created: Instant,
-        own: Option<(Duration, Instant)>,
+        (old, keeps): (Option<&Age>, bool),
+        now: Instant,
+        time_to_live: Option<Duration>,
     ) -> Age {
         let mut lists = self.0.lock();
-        let _old_key = old
-            .and_then(|old| lists.place_of(old))
-            .map(|(list, place)| list.remove(&place));
+        if let Some((list, place)) = old.and_then(|old| lists.place_of(old)) {
+            list.remove(&place);
+        }
         lists.serial += 1;
+        let (created, serial) = old
+            .filter(|_| keeps)
+            .map_or((now, lists.serial), Age::seniority);
+        let own = time_to_live.map(|time_to_live| (time_to_live, now));
         let age = Age {
             created,
             own,
-            serial: lists.serial,
+            serial,
         };
         if let Some((list, place)) = lists.place_of(&age) {
             list.insert(place, key);

@@ -9,7 +9,7 @@ pub(super) struct Stored<V> {
     pub(super) value: V,
     pub(super) age: Age,
     pub(super) heft: u64,
-    /// How many values the slot had before this one.
+    /// How often the value or its age has changed.
     pub(super) writes: u64,
 }
 

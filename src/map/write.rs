@@ -135,10 +135,9 @@ impl<K: Key + Clone, V: Clone + Send + Sync + 'static> Map<K, V> {
             _ => {
                 let time_to_live = time_to_live.or(live.and_then(|age| age.own).map(|own| own.0));
                 let old = content.stored().map(|stored| &stored.age);
-                let created = kept.map_or(now, |age| age.created);
                 self.0
                     .ages
-                    .list(key, old, created, time_to_live.map(|ttl| (ttl, now)))
+                    .list(key, (old, kept.is_some()), now, time_to_live)
             }
         };
         let writes = content.stored().map_or(0, |stored| stored.writes + 1);
@@ -212,7 +211,7 @@ impl<K: Key + Clone, V: Clone + Send + Sync + 'static> Map<K, V> {
                 let age = self
                     .0
                     .ages
-                    .list(key.clone(), None, self.0.slots.now(), None);
+                    .list(key.clone(), (None, false), self.0.slots.now(), None);
                 Ok((
                     Slot::new(
                         Content::Full(Stored {
@@ -279,16 +278,13 @@ impl<K: Key + Clone, V: Clone + Send + Sync + 'static> Map<K, V> {
         let Content::Full(stored) = &mut *content else {
             return None;
         };
-        let created = if time_to_live.is_some() {
-            old.created
-        } else {
-            now
-        };
+        let keeps_age = time_to_live.is_some();
         let time_to_live = time_to_live.or(old.own.map(|own| own.0));
         stored.age = self
             .0
             .ages
-            .list(key, Some(&old), created, time_to_live.map(|ttl| (ttl, now)));
+            .list(key, (Some(&old), keeps_age), now, time_to_live);
+        stored.writes += 1;
         Some(read(stored))
     }
 }

@@ -24,8 +24,8 @@ use std::sync::atomic::AtomicUsize;
 ///
 /// A key is never open twice. The pool never evicts a resource: only
 /// [`shrink`](Self::shrink) and the limit of open ones close them. What is open
-/// when the last handle is dropped, or its scope is cleared, is dropped without
-/// its `close`, so end with [`close_all`](Self::close_all).
+/// when the last handle is dropped is dropped without its `close`, so end
+/// with [`close_all`](Self::close_all).
 ///
 /// ```
 /// use magazine::Resources;
@@ -56,9 +56,9 @@ struct Family<K, R, E, A> {
     changes: Changes,
 }
 
-/// An open resource is a dirty entry with no hook, which only a victim's owner can evict.
+/// Only a get that ends with the resource moves it, and no policy reorders closes.
 fn options<K, V>() -> Options<K, V> {
-    Options::new().skip_flush()
+    Options::new().owner_evicted().insertion_order()
 }
 
 impl<K: Key + Clone, R: Send + Sync + 'static, E: Send + Sync + 'static> Resources<K, R, E> {
@@ -139,11 +139,10 @@ impl<K: Key + Clone, R: Send + Sync + 'static, E: Send + Sync + 'static, A> Reso
                 .hold_or_load_async(key.clone(), open)
                 .await
                 .map_err(GetError::Open)?;
-            if arguments.is_none() {
-                slot.mark_dirty();
-            }
+
             match slot.settle().await {
                 Settled::Open(resource) => {
+                    slot.touch();
                     return Ok(Resource {
                         resource,
                         slot,

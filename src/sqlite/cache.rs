@@ -172,7 +172,7 @@ impl Cache {
         let Some(pages) = self.pages.as_ref().filter(|_| limit <= self.highest) else {
             return;
         };
-        let unpinned = self.pinned.remove_from(limit);
+        let unpinned = self.pinned.remove_range(limit..=self.highest);
         if limit <= 1 {
             shielded(|| pages.clear());
         } else if ((self.highest - limit) as usize) < 2 * pages.len() {

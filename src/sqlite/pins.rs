@@ -3,6 +3,7 @@
 use super::page::Page;
 use crate::Cartridge;
 use foldhash::HashMap;
+use std::ops::RangeInclusive;
 
 pub(super) enum Pin {
     Held(Cartridge<u32, Page>),
@@ -81,12 +82,20 @@ impl Pins {
         pin
     }
 
-    pub(super) fn remove_from(&mut self, limit: u32) -> Vec<(u32, Pin)> {
-        let near = self
-            .near
-            .iter_mut()
-            .filter_map(|slot| slot.take_if(|(number, _)| *number >= limit));
-        near.chain(self.far.extract_if(|number, _| *number >= limit))
+    /// Costs the shorter of the range and the pins, which in memory are the whole database.
+    pub(super) fn remove_range(&mut self, numbers: RangeInclusive<u32>) -> Vec<Pin> {
+        let numbers: Vec<u32> = if ((numbers.end() - numbers.start()) as usize) < self.len() {
+            numbers.collect()
+        } else {
+            let near = self.near.iter().flatten().map(|(number, _)| number);
+            near.chain(self.far.keys())
+                .copied()
+                .filter(|number| numbers.contains(number))
+                .collect()
+        };
+        numbers
+            .into_iter()
+            .filter_map(|number| self.remove(number))
             .collect()
     }
 }

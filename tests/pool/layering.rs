@@ -93,10 +93,18 @@ fn in_insertion_order_hits_count_and_move_nothing() {
 }
 
 #[test]
-fn skip_flush_spares_flush_but_not_close() {
-    let pool = Pool::unbounded();
-    let numbers = filled(&pool, Options::new().skip_flush());
-    numbers.hold(&0).unwrap().mark_dirty();
-    assert_eq!(pool.flush().unwrap(), 0);
-    assert_eq!(numbers.close().unwrap_err().dirty(), 1);
+fn owner_evicted_entries_leave_only_through_their_owner() {
+    let pool = Pool::new(1);
+    let numbers = filled(&pool, Options::new().owner_evicted());
+    pool.clear();
+    let lent = [Evict::Count(0), Evict::Idle(std::time::Duration::ZERO)]
+        .map(|rule| pool.any_victims(rule).count());
+    assert_eq!((lent, pool.flush().unwrap(), numbers.len()), ([0, 0], 0, 3));
+    assert_eq!(numbers.close().unwrap_err().dirty(), 3);
+
+    for victim in numbers.victims(Evict::Count(0)) {
+        assert!(victim.mark_clean() && victim.evict());
+    }
+    assert!(pool.is_empty());
+    pool.validate();
 }

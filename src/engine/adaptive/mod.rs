@@ -17,7 +17,7 @@ use super::order::{Candidate, Class, Reach};
 use super::raw::Entry;
 use super::state::State;
 use super::ticks::Stamp;
-use super::totals::{Amount, saturate};
+use super::totals::{Amount, Heft, saturate};
 use super::tournament::NEVER;
 
 /// Heft, and one for each entry so that entries without heft weigh something.
@@ -49,12 +49,19 @@ fn goes_first(cold: Candidate, hot: Candidate, hot_room: f64) -> bool {
 }
 
 impl Node {
-    /// The weight that the policy can divide: what is not known to be held.
+    /// The weight that the policy can divide: what a caller who takes these dirty
+    /// classes could evict. Counting more would leave the hot area no limit.
     #[inline]
-    fn movable_weight(&self, reach: Reach) -> f64 {
+    fn movable_weight(&self, reach: Reach, dirty_classes: &[Class]) -> f64 {
         let totals = self.totals(reach);
         let mut amount = totals.all - totals.of(Flag::Held);
         amount.heft -= totals.reserved;
+        if !dirty_classes.contains(&Class::Stuck) {
+            amount -= totals.of(Flag::Stuck);
+        }
+        if reach == Reach::Subtree && self.sheltered_cold_below > 0 {
+            return (weight(amount) - self.sheltered_cold_below as f64).max(0.0);
+        }
         weight(amount)
     }
 
@@ -95,7 +102,7 @@ impl State {
             let by_stamp_alone = node.shelf.insertion_order;
             // Leaves room for the entry being inserted and one more, however small the scope.
             let (all, count) = (
-                node.movable_weight(reach),
+                node.movable_weight(reach, dirty_classes),
                 node.totals(reach).all.count as f64,
             );
             let hot_share = node.tuner.hot_share().min(1.0 - 2.0 / count.max(2.0));
@@ -122,6 +129,22 @@ impl State {
             }
             self.nodes[chosen.node].judge = scope;
             return Some(chosen);
+        }
+    }
+
+    /// Tells a node's ancestors that its floor has begun, or ceased, to keep its
+    /// cold entries from them.
+    pub(super) fn note_sheltered_cold(&mut self, id: NodeId, sheltered: bool) {
+        let node = &mut self.nodes[id];
+        let cold =
+            node.movable_weight(Reach::Subtree, &[]) - weight(node.subtree.of(Flag::QueuedHot));
+        let new = if sheltered { cold as Heft } else { 0 };
+        let old = std::mem::replace(&mut node.sheltered_cold, new);
+        let mut next = node.parent.filter(|_| new != old);
+        while let Some(ancestor) = next {
+            let ancestor = &mut self.nodes[ancestor];
+            ancestor.sheltered_cold_below = ancestor.sheltered_cold_below - old + new;
+            next = ancestor.parent;
         }
     }
 
