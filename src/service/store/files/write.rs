@@ -14,6 +14,7 @@ use crate::service::store::{Change, Entry, Error, Fault, Metadata, Outcome, Resu
 use std::collections::HashSet;
 use std::fs;
 use std::io::{self, ErrorKind};
+use std::path::Path;
 use tempfile::TempPath;
 
 /// Bounds the memory of a batch of small edits to large entries.
@@ -178,7 +179,7 @@ impl FileStore {
         let mut index = self.index.write();
         match staged.replacement {
             Some((staging, slot)) => {
-                staging.persist(path)?;
+                replace(staging, &path)?;
                 index.insert(staged.key, slot);
             }
             None => {
@@ -188,4 +189,19 @@ impl FileStore {
         }
         Ok(())
     }
+}
+
+/// ext4 starts writing a file out when it is renamed over another, which costs
+/// about as much as the sync that the batch shares. An exchange does not.
+fn replace(staging: TempPath, path: &Path) -> io::Result<()> {
+    #[cfg(target_os = "linux")]
+    {
+        use rustix::fs::{CWD, RenameFlags, renameat_with};
+        let exchange = || renameat_with(CWD, &*staging, CWD, path, RenameFlags::EXCHANGE);
+        if path.is_file() && exchange().is_ok() {
+            // Dropping `staging` removes what is now the old file.
+            return Ok(());
+        }
+    }
+    Ok(staging.persist(path)?)
 }
