@@ -85,8 +85,14 @@ fn check(backup: impl Read, max_value_bytes: usize) -> Result<Checked> {
         Ok(())
     };
     let mut json = serde_json::Deserializer::from_reader(BufReader::new(backup));
-    json.deserialize_seq(EachEntry(each))?;
-    json.end()?;
+    match json
+        .deserialize_seq(EachEntry(each))
+        .and_then(|()| json.end())
+    {
+        Err(error) if error.is_eof() => bail!("it is empty or cut short: {error}"),
+        Err(error) if error.is_syntax() => bail!("it is not JSON in UTF-8 or UTF-16: {error}"),
+        parsed => parsed?,
+    }
 
     let mut spool = spool
         .into_inner()
