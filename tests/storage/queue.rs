@@ -2,13 +2,18 @@
 
 use crate::harness::{Storage, eventually, folder};
 use rustix::fs::{CWD, Mode, mkfifoat};
+use rustix::process::{Resource, getrlimit, setrlimit};
 use serde_json::json;
 use std::fs;
 
 #[test]
 fn a_full_queue_refuses_writes_and_its_backlog_shares_a_sync() {
     let folder = folder();
-    let storage = Storage::start(folder.path());
+    // Each queued write keeps a connection open, and the service inherits this limit.
+    let mut open_files = getrlimit(Resource::Nofile);
+    open_files.current = open_files.maximum;
+    setrlimit(Resource::Nofile, open_files).unwrap();
+    let storage = Storage::start_with(folder.path(), &[("MAX_CONNECTIONS", "4096")]);
     storage.set("b", json!("readable"));
     // The writer blocks on this pipe until it is read.
     let stall = folder.path().join("partition_6/.staged-0");
