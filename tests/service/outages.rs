@@ -12,6 +12,7 @@ fn stack_that_missed_writes() -> Stack {
     let cache = stack.cache.client();
     KEYS.iter().for_each(|key| cache.persist(key, "old"));
     stack.storage.kill();
+    cache.put("/api/keys/retimed", json!({"ttl": 900})).data();
     cache.put("/api/keys/retimed", json!({"ttl": 0})).data();
     cache.put("/api/keys/put", json!({"value": "new"})).data();
     cache.put("/api/keys/put", json!({"ttl": 900})).data();

@@ -1,5 +1,6 @@
 //! The cached entries and their counters.
 
+use super::clock::FineClock;
 use super::item::{Item, Lifetime};
 use super::turns::{Turn, Turns};
 use crate::service::http::{Key, Value};
@@ -50,6 +51,7 @@ struct Cached {
 
 pub struct Memory {
     map: Map<Key, Arc<Cached>>,
+    clock: FineClock,
     turns: Turns,
     pub limits: Limits,
     hits: AtomicU64,
@@ -65,7 +67,9 @@ impl Memory {
             Eviction::Fifo => (Policy::Lru, Order::Insertion),
             Eviction::Adaptive => (Policy::Adaptive, Order::Use),
         };
+        let clock = FineClock::new();
         let pool = Pool::builder()
+            .clock(clock.for_pool.clone())
             .policy(policy)
             .max_heft(limits.bytes)
             .max_count(limits.entries)
@@ -79,12 +83,19 @@ impl Memory {
             .build_in(&pool, "cache");
         Memory {
             map,
+            clock,
             turns: Turns::default(),
             limits,
             hits: AtomicU64::new(0),
             misses: AtomicU64::new(0),
             counts_at_reset: Mutex::default(),
         }
+    }
+
+    /// The map, for anything that depends on the time or is a use.
+    fn map_now(&self) -> &Map<Key, Arc<Cached>> {
+        self.clock.catch_up();
+        &self.map
     }
 
     /// The largest value that fits the budget.
@@ -94,7 +105,7 @@ impl Memory {
 
     /// A use of the entry, but neither a hit nor a miss.
     pub fn get(&self, key: &Key) -> Option<Value> {
-        self.map.get(key).map(|cached| cached.value.clone())
+        self.map_now().get(key).map(|cached| cached.value.clone())
     }
 
     pub fn get_and_count(&self, key: &Key) -> Option<Value> {
@@ -110,7 +121,7 @@ impl Memory {
 
     /// Not a use.
     pub fn peek(&self, key: &Key) -> Option<Item> {
-        let cached = self.map.entry(key)?.value;
+        let cached = self.map_now().entry(key)?.value;
         let lifetime = *cached.lifetime.lock();
         let value = cached.value.clone();
         Some(Item { value, lifetime })
@@ -126,26 +137,26 @@ impl Memory {
         let lifetime = Mutex::new(lifetime);
         let cached = Arc::new(Cached { value, lifetime });
         turn.unless_overtaken(|| {
-            self.map
+            self.map_now()
                 .insert_with_ttl(turn.key.clone(), cached, time_to_live);
         });
     }
 
     pub fn set_lifetime(&self, turn: &Turn, lifetime: Lifetime) {
-        if let Some(entry) = self.map.entry(turn.key) {
+        if let Some(entry) = self.map_now().entry(turn.key) {
             *entry.value.lifetime.lock() = lifetime;
-            self.map.set_ttl(turn.key, lifetime.remaining());
+            self.map_now().set_ttl(turn.key, lifetime.remaining());
         }
     }
 
     /// Also keeps a write or fallback that is under way from caching the key.
     pub fn invalidate(&self, key: &Key) {
         self.turns.overtake(key);
-        self.map.remove(key);
+        self.map_now().remove(key);
     }
 
     pub fn remove(&self, turn: &Turn) -> bool {
-        self.map.remove(turn.key).is_some()
+        self.map_now().remove(turn.key).is_some()
     }
 
     pub fn invalidate_all(&self) {
@@ -154,11 +165,11 @@ impl Memory {
     }
 
     pub fn remove_expired(&self) {
-        self.map.prune_by_age();
+        self.map_now().prune_by_age();
     }
 
     pub fn keys(&self) -> Vec<Key> {
-        self.map.keys()
+        self.map_now().keys()
     }
 
     pub fn len(&self) -> usize {

@@ -12,6 +12,7 @@
 
 mod batch;
 mod client;
+mod clock;
 mod item;
 mod journal;
 mod memory;

@@ -53,8 +53,8 @@ impl Cache {
             self.memory.set_lifetime(&turn, lifetime);
             let item = Item { lifetime, ..old };
             let write = match self.pending.get(key) {
-                Some(_) => Write::Replace(&item),
-                None => Write::Retime(lifetime),
+                Some(Missed { lifetime: None, .. }) => Write::Replace(&item),
+                _ => Write::Retime(lifetime),
             };
             self.write_through(&turn, write).await;
         }
