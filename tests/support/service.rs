@@ -270,17 +270,25 @@ impl Client {
 
     /// Fails unless a whole reply arrives.
     pub fn try_send(&self, method: &str, path: &str, body: &str) -> io::Result<Reply> {
+        let once = self.with("connection", "close");
+        once.send_on(&mut self.connect()?, method, path, body)
+    }
+
+    /// Leaves the connection open.
+    pub fn send_on(
+        &self,
+        stream: &mut TcpStream,
+        method: &str,
+        path: &str,
+        body: &str,
+    ) -> io::Result<Reply> {
         let mut request = format!("{method} {path} HTTP/1.1\r\nhost: {}\r\n", self.address);
         for (name, value) in &self.headers {
             request += &format!("{name}: {value}\r\n");
         }
-        request += &format!(
-            "connection: close\r\ncontent-length: {}\r\n\r\n{body}",
-            body.len()
-        );
-        let mut stream = self.connect()?;
+        request += &format!("content-length: {}\r\n\r\n{body}", body.len());
         stream.write_all(request.as_bytes())?;
-        Reply::read(&mut stream)
+        Reply::read(stream)
     }
 
     pub fn connect(&self) -> io::Result<TcpStream> {
@@ -294,7 +302,7 @@ impl Client {
 pub struct Reply {
     pub status: u16,
     pub text: String,
-    headers: Vec<(String, String)>,
+    pub headers: Vec<(String, String)>,
 }
 
 impl Reply {
