@@ -109,7 +109,10 @@ impl World {
         if !grants.is_empty() || !events.is_empty() {
             let referee = Referee::new(&mut self.model, self.order, Call::Plain, grants);
             let unexplained = referee.judge(events, 0).unexplained_grants;
-            assert_eq!(unexplained, [], "served with no room, or out of turn");
+            assert!(
+                unexplained.is_empty(),
+                "{unexplained:?}: served with no room, or out of turn"
+            );
         }
     }
 
