@@ -136,9 +136,14 @@ impl State {
     /// cold entries from them.
     pub(super) fn note_sheltered_cold(&mut self, id: NodeId, sheltered: bool) {
         let node = &mut self.nodes[id];
-        let cold =
-            node.movable_weight(Reach::Subtree, &[]) - weight(node.subtree.of(Flag::QueuedHot));
-        let new = if sheltered { cold as Heft } else { 0 };
+        // Shelter ends half-way through a change of the totals, so they are not read then.
+        let new = match sheltered {
+            true => {
+                (node.movable_weight(Reach::Subtree, &[])
+                    - weight(node.subtree.of(Flag::QueuedHot))) as Heft
+            }
+            false => 0,
+        };
         let old = std::mem::replace(&mut node.sheltered_cold, new);
         let mut next = node.parent.filter(|_| new != old);
         while let Some(ancestor) = next {
