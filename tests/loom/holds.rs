@@ -202,8 +202,8 @@ fn a_replaced_key_never_misses() {
 fn a_replaced_key_never_misses_when_its_memory_passes_to_another() {
     check(10, |pool| {
         let pages = untimed(pool);
-        // A magazine keeps one spare for every eight entries.
-        let others: Vec<_> = (100..108).map(|key| pages.insert(key, 0, 0)).collect();
+        // A magazine keeps one spare for every sixteen entries.
+        let others: Vec<_> = (100..116).map(|key| pages.insert(key, 0, 0)).collect();
         let old = pages.insert(1, 10, 1);
         let address: *const i32 = &*old;
         // Passed over while held, it leaves the queue, so its memory is spare at once.
