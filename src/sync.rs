@@ -55,6 +55,25 @@ mod native {
     pub(crate) use std::thread_local;
     use std::time::Duration;
 
+    /// Locks a mutex that is held briefly and often. A thread that finds it taken
+    /// keeps away for a moment, so that the holder gets several turns before the
+    /// lines that it writes have to move to another core.
+    #[inline]
+    pub(crate) fn lock_busy<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+        mutex.try_lock().unwrap_or_else(|| lock_after_pauses(mutex))
+    }
+
+    #[cold]
+    fn lock_after_pauses<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+        for pause in [16, 32, 64, 128, 256] {
+            (0..pause).for_each(|_| std::hint::spin_loop());
+            if let Some(guard) = mutex.try_lock() {
+                return guard;
+            }
+        }
+        mutex.lock()
+    }
+
     pub(super) fn wait<'a>(
         wakes: &Condvar,
         mut guard: MutexGuard<'a, bool>,
@@ -109,6 +128,10 @@ mod modelled {
         pub(crate) fn lock(&self) -> MutexGuard<'_, T> {
             self.0.lock().unwrap_or_else(PoisonError::into_inner)
         }
+    }
+
+    pub(crate) fn lock_busy<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+        mutex.lock()
     }
 
     /// Never times out, so a lost wake-up shows as a deadlock.

@@ -7,7 +7,7 @@ use super::raw::{Entry, Remains};
 use super::shelf::Shelf;
 use super::state::State;
 use crate::Cause;
-use crate::sync::MutexGuard;
+use crate::sync::{MutexGuard, lock_busy};
 use std::any::Any;
 use std::mem::{ManuallyDrop, take};
 use std::ops::{Deref, DerefMut};
@@ -82,7 +82,7 @@ impl<'a> Locked<'a> {
     pub(super) fn new(core: &'a Core) -> Locked<'a> {
         Locked {
             core,
-            guard: Some(core.state.0.lock()),
+            guard: Some(lock_busy(&core.state.0)),
             caught: Caught::default(),
             quiet: false,
         }
