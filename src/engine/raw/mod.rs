@@ -1,4 +1,4 @@
-//! All of the pool's `unsafe` code: entries' memory, and holds on it.
+//! All of the engine's `unsafe` code: entries' memory, and holds on it.
 //!
 //! Its reasons cite these rules, which the rest of the engine keeps and
 //! `State::validate` checks:
